@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linksim.numerics import lanes
+from linksim.numerics.algebra import invert, multiply
 from linksim.numerics.tiles import adjoint, empty, for_all, from_tiles, sum_rows, tile, to_tiles
-from linksim.schemes.robust.algebra import invert, multiply
 from linksim.schemes.robust.improvement import assess
 from linksim.schemes.robust.lbfgs import Reading, maximize, maximize_tiles
 from linksim.schemes.robust.preconditioner import Preconditioner

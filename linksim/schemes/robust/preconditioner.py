@@ -7,10 +7,10 @@ inverse is taken as Σ_i A_i⁻¹ ⊗ p_i v_i v_iᴴ + A_0⁻¹ ⊗ ν C⁻², w
 
 from typing import NamedTuple
 
+from linksim.numerics.algebra import invert, multiply
 from linksim.numerics.arrays import kernel
 from linksim.numerics.lanes import conj, spread
 from linksim.numerics.tiles import Tiles, adjoint, empty, split, tile
-from linksim.schemes.robust.algebra import invert, multiply
 from linksim.schemes.robust.surrogate import Estimates, Surrogate
 from linksim.schemes.robust.terms import Terms
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.numerics.algebra import multiply
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
 from linksim.numerics.lanes import WIDTH, larger, real, spread, squared, where
 from linksim.numerics.tiles import Tiles, adjoint, empty, for_all, from_tiles, split, sum_rows, tile, to_tiles
-from linksim.schemes.robust.algebra import multiply
 from linksim.schemes.robust.terms import Moments, TiledTerms, empty_moments
 
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.numerics.algebra import invert, multiply
 from linksim.numerics.arrays import ComplexArray, FloatArray, kernel
 from linksim.numerics.lanes import Lanes, absolute, any_lane, conj, real, spread, squared, where
 from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, inner, tile, to_tiles
-from linksim.schemes.robust.algebra import invert, multiply
 
 
 class Moments(NamedTuple):
