@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from linksim.errors import InputError, LinksimWarning
     from linksim.model import Channels, Design, evaluate
     from linksim.model.numerology import Numerology
-    from linksim.results.results import Results, load
+    from linksim.results.loading import load
+    from linksim.results.results import Results
     from linksim.scenario.scenario import Scenario
     from linksim.schemes import design
     from linksim.study.replay import replay
@@ -37,7 +38,8 @@ _HOMES = {
     "model.numerology": ("Numerology",),
     "schemes": ("design",),
     "study.replay": ("replay",),
-    "results.results": ("Results", "load"),
+    "results.results": ("Results",),
+    "results.loading": ("load",),
     "study.runner": ("run",),
     "scenario.scenario": ("Scenario",),
 }

@@ -9,7 +9,8 @@ from scipy.special import stdtrit
 
 from linksim.report.measures import measure
 from linksim.report.words import describe, in_sentence, unit_of
-from linksim.results.results import Results, rows_at, shown_point
+from linksim.results.labels import rows_at
+from linksim.results.results import Results, shown_point
 
 _TROUBLES = {
     "outage": "{} found no design in up to {:.0%} of the blocks",

@@ -16,7 +16,8 @@ from linksim.report.measures import Study, User, opened
 from linksim.report.style import Names, axis, finish, literal, printed, scheme_name
 from linksim.report.sweep_plots import held_at
 from linksim.results.curve import RATIOS
-from linksim.results.results import Results, example_drop, rows_at
+from linksim.results.labels import rows_at
+from linksim.results.results import Results, example_drop
 from linksim.scenario.sections.network import MAX_USERS
 from linksim.scenario.sweep import POSITION_KEYS, swept_values
 

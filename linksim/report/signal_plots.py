@@ -10,7 +10,8 @@ from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import ComplexArray
 from linksim.report.measures import Study, opened
 from linksim.report.style import COLOURS, DASHES, Names, axis, finish, literal, printed, scheme_name, scheme_style
-from linksim.results.results import Results, example_drop, rows_at
+from linksim.results.labels import rows_at
+from linksim.results.results import Results, example_drop
 from linksim.study.replay import Replay
 
 _RECEIVERS = {"ue": "UE", "eve": "eavesdroppers", "outside": "listeners"}

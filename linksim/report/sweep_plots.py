@@ -13,7 +13,8 @@ from linksim.report.measures import Study, User, opened
 from linksim.report.style import Names, axis, finish, printed, scheme_name, scheme_style
 from linksim.report.words import axis_label, describe, name_of, unit_of
 from linksim.results.curve import RATIOS
-from linksim.results.results import Results, rows_at, shown_point
+from linksim.results.labels import rows_at
+from linksim.results.results import Results, shown_point
 
 _SHARES = (*RATIOS, "secrecy_outage", "secrecy_failure")
 _THEORY = {"ber": "predicted_ber", "eve_ber": "predicted_eve_ber"}
@@ -62,7 +63,6 @@ def plot_sweep(
         >>> ax.get_legend_handles_labels()[1], ax.get_ylabel()
         (['QPSK', '16-QAM'], 'Rate, user 1 (bit/s/Hz)')
     """
-    measures.check_column(column)
     studies, ax = _studies(results), axis(ax, journal)
     first, names = next(iter(studies.values())), printed(ax, names)
     key = key or next((name for name in first.swept if name != by), "scheme")

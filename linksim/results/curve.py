@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import BoolArray, FloatArray
 from linksim.results.batch import Batch
 from linksim.results.statistics import Interval, Sums, binomial_ceiling, error_interval, mean_interval, share_interval
@@ -44,6 +45,13 @@ QUANTITIES = (
     | {"outage": Quantity("outage", None, share_interval), "secret_mbps": Quantity("secret_mbps", None, mean_interval)}
     | {name: Quantity(name, None, share_interval) for name in ("secrecy_failure", "secrecy_outage", "gain_control")}
 )
+
+
+def quantity_of(column: str) -> Quantity:
+    """Raises `InputError` unless the column is a measured one."""
+    if column not in QUANTITIES:
+        raise InputError(f"There is no measured column {column!r}. {suggest(column, QUANTITIES)}")
+    return QUANTITIES[column]
 
 
 def block_values(records: np.ndarray, name: str) -> FloatArray:

@@ -1,7 +1,8 @@
-"""Files for spreadsheets and MATLAB."""
+"""Tables and samples as files for other programs."""
 
 import io
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,26 @@ import numpy as np
 import pandas as pd
 
 from linksim.errors import InputError
+from linksim.network.record import COORDINATES
+from linksim.results.latex import to_latex
+from linksim.results.manifest import Manifest
+from linksim.results.tables import to_parquet
 
 MAX_MAT_BYTES = 2**31 - 1
 _CELL_BYTES = 112  # MATLAB's header for each text in a cell array
+
+
+def encoder(path: Path, name: str, manifest: Manifest) -> Callable[[pd.DataFrame], bytes]:
+    """What turns the table of that name into a file with the path's ending."""
+    encoders: dict[str, Callable[[pd.DataFrame], bytes]] = {
+        ".csv": to_csv,
+        ".mat": lambda table: _to_mat(name, table, manifest.provenance),
+        ".parquet": lambda table: to_parquet(table, manifest.provenance),
+        ".tex": lambda table: to_latex(table, exact=(*manifest.sweep, *COORDINATES)).encode(),
+    }
+    if (ending := path.suffix.lower()) not in encoders:
+        raise InputError(f"Cannot export to {path}. End its name in {', '.join(encoders)}.")
+    return encoders[ending]
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -24,23 +42,18 @@ def to_csv(table: pd.DataFrame) -> bytes:
     return bytes(table.assign(**text).to_csv(index=False, lineterminator="\n").encode())
 
 
-def to_mat(tables: dict[str, pd.DataFrame], about: dict[str, Any]) -> bytes:
-    """A MATLAB file with a struct of columns for each table, ready for struct2table, and `about` as JSON text."""
+def _to_mat(name: str, table: pd.DataFrame, about: dict[str, Any]) -> bytes:
+    """A MATLAB file with a struct of the table's columns, ready for struct2table, and `about` as JSON text."""
     from scipy.io import savemat
 
-    for name, table in tables.items():
-        if (size := sum(_mat_bytes(table[key]) for key in table)) > MAX_MAT_BYTES:
-            raise InputError(
-                f"The table {name!r} has {len(table):,} rows and takes {size / 2**30:.1f} GiB, but a variable in a "
-                ".mat file must stay below 2 GiB. Export fewer `columns`, or to .parquet for MATLAB's parquetread."
-            )
-    structs = {
-        name: {key.replace(".", "_"): _mat_column(table[key]) for key in table} for name, table in tables.items()
-    }
+    if (size := sum(_mat_bytes(table[key]) for key in table)) > MAX_MAT_BYTES:
+        raise InputError(
+            f"The table {name!r} has {len(table):,} rows and takes {size / 2**30:.1f} GiB, but a variable in a "
+            ".mat file must stay below 2 GiB. Export fewer `columns`, or to .parquet for MATLAB's parquetread."
+        )
+    variables = {name: {key.replace(".", "_"): _mat_column(table[key]) for key in table}, "about": json.dumps(about)}
     buffer = io.BytesIO()
-    savemat(
-        buffer, structs | {"about": json.dumps(about)}, long_field_names=True, do_compression=True, oned_as="column"
-    )
+    savemat(buffer, variables, long_field_names=True, do_compression=True, oned_as="column")
     return buffer.getvalue()
 
 

@@ -2,9 +2,7 @@
 
 import html
 import os
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,23 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from linksim.errors import InputError, LinksimWarning, suggest
-from linksim.network.record import COORDINATES
+from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import FloatArray
 from linksim.results import exports, tables
-from linksim.results.batch import Batch
-from linksim.results.curve import QUANTITIES, Curve, Tally, drop_values
-from linksim.results.latex import to_latex
-from linksim.results.manifest import Manifest
+from linksim.results.curve import Curve
+from linksim.results.labels import labelled, rows_at, sweep_column
+from linksim.results.reader import Reader
 from linksim.results.statistics import paired_interval
-from linksim.results.store import DamagedPartError, FolderStore, Store, write_atomically
-from linksim.scenario.keys import is_key, lookup, plain, validate
-from linksim.scenario.values import is_list
+from linksim.results.store import Store, write_atomically
 
 _EXPORTS = ("summary", "blocks", "failures")
 _MAIN = "secrecy_rate leakage outside_secrecy_rate secrecy_outage secret_mbps ber eve_ber bler eve_bler"
-# The failures that model revision 1 rightly stored for a built-in scheme. It stored faults of the machine as well.
-_DESIGN_FAILURES = ("The relay oscillates", "RuntimeError: CVXPY", "SolverError")
 
 
 class Results:
@@ -53,9 +45,10 @@ class Results:
 
     def __init__(self, store: Store, summary: pd.DataFrame) -> None:
         self._store, self.summary, self.folder = store, summary, store.folder
+        self._reader = Reader(store)
         self.scenario, self.versions = store.manifest.scenario, store.manifest.versions
         self._sweep, self._layout = store.manifest.sweep, "layout" in self.scenario
-        self.swept = {key: list(dict.fromkeys(tables.sweep_column(axis, axis))) for key, axis in self._sweep.items()}
+        self.swept = {key: list(dict.fromkeys(sweep_column(axis, axis))) for key, axis in self._sweep.items()}
         self._heads = summary[summary["user"] == 1].reset_index(drop=True)  # a row for each curve
 
     def __repr__(self) -> str:
@@ -95,9 +88,9 @@ class Results:
         parts = (
             (curve, tables.block_columns(batch, self._layout))
             for curve, drops in self._curves({})
-            for batch in self._batches(curve, drops)
+            for batch in self._reader.batches(curve, drops)
         )
-        return tables.labelled(parts, self._sweep)
+        return labelled(parts, self._sweep)
 
     @cached_property
     def failures(self) -> pd.DataFrame:
@@ -112,11 +105,11 @@ class Results:
         parts = (
             (curve, {"user": [0], "seed": curve.seed, "drop": drop, "failure": why})
             for (curve, drops), failed in zip(self._curves({}), self._heads["failed_drops"], strict=True)
-            for batch in (self._batches(curve, drops) if failed else ())
+            for batch in (self._reader.batches(curve, drops) if failed else ())
             for drop, why in batch.failures.items()
         )
         columns = dict.fromkeys([*self._sweep, "scheme", "seed", "drop", "failure"])
-        return tables.labelled(parts, self._sweep).reindex(columns=list(columns))
+        return labelled(parts, self._sweep).reindex(columns=list(columns))
 
     def per_drop(self, column: str = "secrecy_rate", at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """One summary column for each drop by itself, at all sweep points or at those with the values in `at`.
@@ -133,11 +126,11 @@ class Results:
         """
         parts = []
         for curve, drops in self._curves(at or {}):
-            count, total = self._drop_values(curve, drops, column)
+            count, total = self._reader.values(curve, drops, column)
             drop, user = np.indices(count.shape).reshape(2, -1)
             with np.errstate(invalid="ignore"):
                 parts.append((curve, {"drop": drop, "user": user + 1, column: (count / total).ravel()}))
-        return tables.labelled(parts, self._sweep)
+        return labelled(parts, self._sweep)
 
     def difference(self, scheme: str, baseline: str, column: str = "secrecy_rate") -> pd.DataFrame:
         """`scheme` minus `baseline` in a summary column, with a 95 % interval from the drops that both have.
@@ -156,12 +149,12 @@ class Results:
         for (curve, drops), (other, other_drops) in zip(*sides, strict=True):
             where = tables.fixed_coordinates(curve, self._layout)
             paired = min(drops, other_drops)
-            value, low, high = paired_interval(*(self._drop_values(side, paired, column) for side in (curve, other)))
+            value, low, high = paired_interval(*(self._reader.values(side, paired, column) for side in (curve, other)))
             columns = {"baseline": baseline, "user": np.arange(1, curve.users + 1), "drops": paired}
             parts.append(
                 (curve, columns | {"difference": value, "difference_low": low, "difference_high": high} | where)
             )
-        return tables.labelled(parts, self._sweep)
+        return labelled(parts, self._sweep)
 
     def export(
         self, path: str | os.PathLike[str], table: str = "summary", columns: Sequence[str] | None = None
@@ -180,21 +173,13 @@ class Results:
             ...     print(path.read_text().splitlines()[0])
             scheme,user,rate,rate_low,rate_high
         """
-        path, about = Path(path), self._store.manifest.provenance
+        path = Path(path)
         if table not in _EXPORTS:
             raise InputError(f"There is no table {table!r}. {suggest(table, _EXPORTS)}")
-        writers: dict[str, Any] = {
-            ".csv": exports.to_csv,
-            ".mat": lambda frame: exports.to_mat({table: frame}, about),
-            ".parquet": lambda frame: tables.to_parquet(frame, about),
-            ".tex": lambda frame: to_latex(frame, exact=(*self._sweep, *COORDINATES)).encode(),
-        }
-        if (ending := path.suffix.lower()) not in writers:
-            raise InputError(f"Cannot export to {path}. End its name in {', '.join(writers)}.")
-        if columns is None and (ending, table) == (".tex", "summary"):
+        if columns is None and (path.suffix.lower(), table) == (".tex", "summary"):
             columns = [name for name in self._main_columns() if "secre" in name or name in ("ber", "predicted_ber")]
-        frame = getattr(self, table)
-        write_atomically(path, writers[ending](frame if columns is None else self._narrowed(frame, columns)))
+        encode, frame = exports.encoder(path, table, self._store.manifest), getattr(self, table)
+        write_atomically(path, encode(frame if columns is None else self._narrowed(frame, columns)))
 
     def _narrowed(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
         columns = [columns] if isinstance(columns, str) else columns
@@ -214,53 +199,16 @@ class Results:
         """The curves with these values in their rows, and the drops of each."""
         return [(self._store.manifest.curves[i], drops) for i, drops in rows_at(self._heads, at)["drops"].items()]
 
-    def _drop_values(self, curve: Curve, drops: int, column: str) -> tuple[FloatArray, FloatArray]:
-        if column not in QUANTITIES:
-            raise InputError(f"There is no measured column {column!r}. {suggest(column, QUANTITIES)}")
-        parts = [drop_values(batch.records, QUANTITIES[column]) for batch in self._batches(curve, drops)]
-        count, total = np.concatenate([np.zeros((2, 0, curve.users)), *parts], axis=1)
-        return count, total
 
-    def _batches(self, curve: Curve, drops: int) -> Iterator[Batch]:
-        """The drops that the summary counts, all of them or an error."""
-        reached, remedy = 0, f"Run the study again with --out {self.folder} to compute them."
-        try:
-            for batch in _stored_batches(self._store, curve, drops):
-                reached = batch.drops.stop
-                yield batch
-        except DamagedPartError as damage:
-            raise InputError(f"{damage} {remedy}") from None
-        if reached < drops:
-            raise InputError(f"The drops from {reached} on are missing in {self.folder}/parts/{curve.key}. {remedy}")
-
-
-def rows_at(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
-    """The rows whose columns have these values."""
-    for key, value in values.items():
-        if key not in table:
-            raise InputError(
-                f"{key} is not swept. {suggest(key, table.columns[: table.columns.get_loc('scheme') + 1])}"
-            )
-        value = _as_labelled(table[key], value)
-        if not (table[key] == value).any():
-            raise InputError(f"{key} is never {value!r}. Choose from: {', '.join(map(str, table[key].unique()))}.")
-        table = table[table[key] == value]
-    return table
-
-
-def _as_labelled(column: "pd.Series[Any]", value: Any) -> Any:
-    """A swept value, in any spelling that a scenario allows, as its column holds it."""
-    with suppress(InputError):
-        if is_key(key := str(column.name)) and not (isinstance(value, str) and (column == value).any()):
-            value = plain(lookup(validate({key: value}), key))
-            return tables.sweep_column([value], [value, *column.unique().tolist()])[0]
-    return str(value) if is_list(value) else value
+def sums_over_users(results: Results, column: str, at: Mapping[str, Any]) -> FloatArray:
+    """(3, curves): a rate's sum over the users and the ends of its interval, for the curves with these values."""
+    return np.transpose([results._reader.sum_over_users(*curve, column) for curve in results._curves(at)])
 
 
 def shown_point(results: Results) -> dict[str, Any]:
     """The swept values of the point that a report shows closely."""
     values = results._store.manifest.example["values"]
-    return {key: tables.sweep_column([value], results._sweep[key])[0] for key, value in values.items()}
+    return {key: sweep_column([value], results._sweep[key])[0] for key, value in values.items()}
 
 
 def cautions_of(results: Results) -> list[str]:
@@ -272,62 +220,3 @@ def example_drop(results: Results) -> pd.DataFrame:
     """The table of `example_columns` for that point; empty if it is not stored yet."""
     table = results._store.read_example()
     return pd.DataFrame(columns=["scheme", "series", "user", "x", "y"]) if table is None else table
-
-
-def load(folder: str | os.PathLike[str]) -> Results:
-    """The results stored in a folder. Of an unfinished run, it gives each row's drops up to the first gap.
-
-    Results of every earlier release open with their numbers. Columns that they lack are NaN.
-
-    Examples:
-        >>> import linksim, tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     results = linksim.run({"schemes": ["effin"], "stop.drops": 2}, out=folder, workers=1)
-        ...     linksim.load(folder).summary.equals(results.summary)
-        True
-    """
-    store = FolderStore.for_reading(Path(folder))
-    summary = store.read_summary()
-    if summary is None:
-        tallies = [Tally(curve) for curve in store.manifest.curves]
-        for tally in tallies:
-            try:
-                for batch in _stored_batches(store, tally.curve, tally.curve.rule.drops):
-                    tally.add(batch)
-            except DamagedPartError as damage:
-                warnings.warn(f"{damage} Run the study again to replace it.", LinksimWarning, stacklevel=2)
-        summary = summarize(tallies, store.manifest)
-    names = summarize([Tally(store.manifest.curves[0])], store.manifest).columns
-    results = Results(store, summary.reindex(columns=[*summary, *(name for name in names if name not in summary)]))
-    if store.manifest.model_revision == 1:
-        _warn_of_stored_faults(results)
-    return results
-
-
-def _warn_of_stored_faults(results: Results) -> None:
-    built_in = [name for name, mark in results._store.manifest.fingerprints.items() if mark == "built-in"]
-    with suppress(InputError):  # damaged parts are named when they are asked for
-        failed = results.failures[results.failures["scheme"].isin(built_in)]["failure"]
-        if faults := [why for why in failed if not why.startswith(_DESIGN_FAILURES)]:
-            warnings.warn(
-                f"{len(faults)} drops in {results.folder} count as outages, but met a fault of linksim or of the "
-                f"machine ({faults[0]}). Their rates are too low. Run the study again to compute them.",
-                LinksimWarning,
-                stacklevel=3,
-            )
-
-
-def summarize(tallies: list[Tally], manifest: Manifest) -> pd.DataFrame:
-    """The summary table."""
-    layout = "layout" in manifest.scenario
-    parts = ((tally.curve, tally.columns() | tables.fixed_coordinates(tally.curve, layout)) for tally in tallies)
-    return tables.labelled(parts, manifest.sweep)
-
-
-def _stored_batches(store: Store, curve: Curve, stop: int) -> Iterator[Batch]:
-    """A curve's drops from 0, up to `stop` or to the first gap."""
-    reached = 0
-    for drops in store.spans(curve):
-        if reached in drops and reached < stop:
-            yield store.read(curve, drops).between(reached, stop)
-            reached = drops.stop

@@ -2,7 +2,6 @@
 
 import io
 import json
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,9 @@ import pyarrow.parquet as pq
 
 from linksim.network.record import COORDINATES, RECORD, blank_records
 from linksim.results.batch import Batch
-from linksim.results.curve import RATIOS, Curve, block_values
+from linksim.results.curve import RATIOS, Curve, Tally, block_values
+from linksim.results.labels import labelled
+from linksim.results.manifest import Manifest
 
 
 def batch_columns(batch: Batch) -> dict[str, Any]:
@@ -36,6 +37,13 @@ def block_columns(batch: Batch, layout: bool) -> dict[str, Any]:
 def fixed_coordinates(curve: Curve, layout: bool) -> dict[str, Any]:
     """For a study with a layout, a curve's coordinates: NaN for nodes that are placed anew in each drop."""
     return {name: (curve.coordinates or {}).get(name, np.nan) for name in COORDINATES if layout}
+
+
+def summarize(tallies: list[Tally], manifest: Manifest) -> pd.DataFrame:
+    """The summary table."""
+    layout = "layout" in manifest.scenario
+    parts = ((tally.curve, tally.columns() | fixed_coordinates(tally.curve, layout)) for tally in tallies)
+    return labelled(parts, manifest.sweep)
 
 
 def encode_batch(batch: Batch, about: dict[str, Any]) -> bytes:
@@ -68,23 +76,3 @@ def from_parquet(raw: bytes) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The inverse of `to_parquet`."""
     table = pq.ParquetFile(pa.BufferReader(raw), page_checksum_verification=True).read(use_threads=False)
     return table.to_pandas(), json.loads(table.schema.metadata[b"linksim"])
-
-
-def labelled(parts: Iterable[tuple[Curve, dict[str, Any]]], sweep: dict[str, list[Any]]) -> pd.DataFrame:
-    """One table from each curve's columns, headed by the swept keys and the scheme. Every part has a "user" column."""
-    if not (parts := list(parts)):
-        return pd.DataFrame(columns=[*sweep, "scheme", "user"])
-    curves, columns = zip(*parts, strict=True)
-    sizes = [len(part["user"]) for part in columns]
-    head = {key: sweep_column([curve.values[key] for curve in curves], sweep[key]) for key in sweep}
-    table = {key: np.repeat(values, sizes) for key, values in (head | {"scheme": [c.scheme for c in curves]}).items()}
-    for name in columns[0]:
-        table[name] = np.concatenate([np.broadcast_to(part[name], n) for part, n in zip(columns, sizes, strict=True)])
-    return pd.DataFrame(table)
-
-
-def sweep_column(values: Sequence[Any], axis: Sequence[Any]) -> list[Any]:
-    """Plain values of a swept key as one type: numbers if all of its axis is, and otherwise text."""
-    if all(isinstance(value, int | float) or value in ("inf", "-inf") for value in axis):
-        return [float(value) if isinstance(value, str) else value for value in values]
-    return [str(value) for value in values]

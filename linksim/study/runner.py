@@ -13,8 +13,9 @@ from linksim.errors import InputError, LinksimWarning, OutdatedReportWarning
 from linksim.numerics.cache import warn_if_unkept
 from linksim.results.curve import Tally
 from linksim.results.manifest import Manifest, example_point, require_extras
-from linksim.results.results import Results, summarize
+from linksim.results.results import Results
 from linksim.results.store import FolderStore, MemoryStore, Store
+from linksim.results.tables import summarize
 from linksim.scenario.scenario import Scenario, ScenarioLike, as_scenario, points_of
 from linksim.study.backlog import Backlog, Job
 from linksim.study.engines import Engine, lost_worker, open_engine
