@@ -167,12 +167,15 @@ class Tally:
 
     def _interval(self, name: str) -> Interval:
         interval, sums = QUANTITIES[name].interval, self._sums_of(name)
-        return interval(sums, steady=self._steady()) if name in RATIOS else interval(sums)
+        if name not in RATIOS:
+            return interval(sums)
+        codewords = self._sums_of("bler").n if name.endswith("coded_ber") else None
+        return interval(sums, steady=self._steady(), codewords=codewords)
 
     def _steady(self) -> BoolArray:
         """For each user, whether every receiver's formula rate has been the same in all of several drops."""
         rates = [self._sums_of(name) for name in ("rate", "leakage", "outside_leakage")]
-        varies = np.any([sums.peak - sums.floor > 1e-9 * rates[0].peak for sums in rates], axis=0)
+        varies = np.any([sums.highest - sums.lowest > 1e-9 * rates[0].highest for sums in rates], axis=0)
         return ~varies & (self.drops >= _STEADY_DROPS)
 
     def _sums_of(self, name: str) -> Sums:

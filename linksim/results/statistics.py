@@ -17,7 +17,7 @@ class Sums:
 
     Attributes:
         drops: those with n > 0.
-        peak, floor: the highest and lowest x / n.
+        highest, lowest: of x / n in a drop.
     """
 
     drops: FloatArray
@@ -26,22 +26,22 @@ class Sums:
     xx: FloatArray
     xn: FloatArray
     nn: FloatArray
-    peak: FloatArray
-    floor: FloatArray
+    highest: FloatArray
+    lowest: FloatArray
 
     @classmethod
     def empty(cls, shape: tuple[int, ...]) -> "Sums":
         zero = np.zeros(shape)
-        return cls(zero, zero, zero, zero, zero, zero, peak=zero - np.inf, floor=zero + np.inf)
+        return cls(zero, zero, zero, zero, zero, zero, highest=zero - np.inf, lowest=zero + np.inf)
 
     def plus(self, x: FloatArray, n: FloatArray) -> "Sums":
         """With more drops, along the first axis. They are added one by one, so that batching changes no bit."""
         before = np.stack([self.drops, self.x, self.n, self.xx, self.xn, self.nn])
         terms = np.concatenate([before[None], np.stack([n > 0, x, n, x * x, x * n, n * n], axis=1)])
         share = np.divide(x, n, out=np.full(x.shape, np.nan), where=n > 0)
-        peak, floor = np.fmax(self.peak, np.fmax.reduce(share)), np.fmin(self.floor, np.fmin.reduce(share))
+        highest, lowest = np.fmax(self.highest, np.fmax.reduce(share)), np.fmin(self.lowest, np.fmin.reduce(share))
         drops, x, n, xx, xn, nn = np.add.accumulate(terms)[-1]
-        return Sums(drops, x, n, xx, xn, nn, peak, floor)
+        return Sums(drops, x, n, xx, xn, nn, highest, lowest)
 
     def row(self, index: int) -> "Sums":
         """The sums at one index of the first axis."""
@@ -56,7 +56,7 @@ class Sums:
     def ratio_and_variance(self) -> tuple[FloatArray, FloatArray]:
         """Σx / Σn, and its variance from the scatter between drops."""
         ratio = self.x / self.n
-        scatter = np.maximum(self.xx - 2 * ratio * self.xn + ratio**2 * self.nn, 0) * (self.peak > self.floor)
+        scatter = np.maximum(self.xx - 2 * ratio * self.xn + ratio**2 * self.nn, 0) * (self.highest > self.lowest)
         return ratio, scatter / self.n**2 * self.drops / (self.drops - 1)
 
 
@@ -69,9 +69,9 @@ def mean_interval(sums: Sums) -> Interval:
     """
     mean, variance = sums.ratio_and_variance()
     half = np.where(sums.drops > 1, stdtrit(sums.drops - 1, 1 - _TAIL) * np.sqrt(variance), np.inf)
-    step = sums.doubt * (sums.peak - mean) / (sums.drops + 1)
+    step = sums.doubt * (sums.highest - mean) / (sums.drops + 1)
     scale = (variance + step**2) / (mean + step)
-    skewed = np.where(sums.floor >= 0, scale * gammaincinv((mean + step) / scale, 1 - _TAIL), np.nan)
+    skewed = np.where(sums.lowest >= 0, scale * gammaincinv((mean + step) / scale, 1 - _TAIL), np.nan)
     return np.maximum(mean, 0), np.maximum(mean - half, 0), np.maximum(np.fmax(mean + half, skewed), 0)
 
 
@@ -83,7 +83,13 @@ def share_interval(sums: Sums) -> Interval:
 
 
 @np.errstate(all="ignore")
-def error_interval(sums: Sums, worst: float, counted: bool = True, steady: BoolArray | bool = False) -> Interval:
+def error_interval(
+    sums: Sums,
+    worst: float,
+    counted: bool = True,
+    steady: BoolArray | bool = False,
+    codewords: FloatArray | None = None,
+) -> Interval:
     """An error ratio, whose errors cluster in a few deep fades that the sample may have missed.
 
     Each bound is Clopper and Pearson's for the number of independent trials that would give the variance seen between
@@ -94,6 +100,7 @@ def error_interval(sums: Sums, worst: float, counted: bool = True, steady: BoolA
         worst: the ratio of a drop in which everything is lost: 0.5 for bits, 1 for codewords.
         counted: whether x counts errors, so that there are never more independent trials than n.
         steady: whether the link is the same in all drops, so that there is no fade to miss.
+        codewords: how many hold the n bits, if these are decoded ones, which fail together.
     """
     ratio, variance = sums.ratio_and_variance()
     drops, doubt = sums.drops, np.where(steady, 0, sums.doubt)
@@ -105,10 +112,13 @@ def error_interval(sums: Sums, worst: float, counted: bool = True, steady: BoolA
         trials = student * centre * (1 - centre) / (variance + step**2)
         return _binomial_bound(centre, np.fmax(np.fmin(trials, sums.n if counted else np.inf), drops), upper)
 
-    low = np.fmin(bound(sums.floor, upper=False), ratio)
-    high = np.fmax(bound(sums.peak ** (1 - doubt) * np.maximum(worst, sums.peak) ** doubt, upper=True), ratio)
-    # Without errors, all that is known is how rare a bad drop must be.
-    unseen = np.where(steady, _binomial_bound(ratio, sums.n, True), worst * _binomial_bound(ratio, drops, True))
+    low = np.fmin(bound(sums.lowest, upper=False), ratio)
+    high = np.fmax(bound(sums.highest ** (1 - doubt) * np.maximum(worst, sums.highest) ** doubt, upper=True), ratio)
+    # Without errors, all that is known is how rare a bad drop must be, or on a steady link a bad bit or codeword.
+    rare = (
+        _binomial_bound(ratio, sums.n, True) if codewords is None else worst * _binomial_bound(ratio, codewords, True)
+    )
+    unseen = np.where(steady, rare, worst * _binomial_bound(ratio, drops, True))
     high = np.where(sums.x > 0, high, unseen)
     unknown = np.where(drops > 0, 1.0, np.nan)
     return ratio, np.where(drops > 1, low, 0 * unknown), np.where(drops > 1, high, unknown)

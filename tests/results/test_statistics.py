@@ -70,6 +70,16 @@ def test_without_fading_intervals_are_about_binomial():
     assert clean["ber_high"] == pytest.approx(1 - 0.025 ** (1 / clean["bits"]))
 
 
+def test_without_fading_decoded_bits_still_fail_a_codeword_at_a_time():
+    keys = {"channel.model": "awgn", "ofdm.domain": "frequency", "network.users": 8, "coding.code": "ldpc"}
+    rows = run(at_snr(1.7), keys, {"sweep.seed": range(10)}).summary
+    truth = rows["coded_ber"].mean()
+    assert 0.3 < (rows["coded_ber"] == 0).mean() < 0.95
+    assert ((rows["coded_ber_low"] <= truth) & (truth <= rows["coded_ber_high"])).mean() >= 0.95
+    clean = rows[rows["coded_ber"] == 0]
+    assert list(clean["coded_ber_high"]) == pytest.approx(list(clean["bler_high"] / 2))
+
+
 def test_zero_errors_bound_the_share_of_bad_drops():
     assert np.ravel(error_interval(sums(np.zeros(100), 10**6), worst=0.5)) == pytest.approx(
         [0, 0, 0.5 * (1 - 0.025**0.01)]
