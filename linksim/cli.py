@@ -121,7 +121,7 @@ def check(
     study = _read(scenario, changes)
     from linksim.numerics.cache import warn_if_unkept
     from linksim.report.check import check_text, cost_text, write_layout
-    from linksim.results.manifest import require_extras
+    from linksim.results.packages import require_extras
     from linksim.scenario.scenario import points_of
 
     for caution in study.cautions:

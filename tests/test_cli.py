@@ -132,7 +132,9 @@ def test_init_describes_each_example_and_copies_the_files_that_it_names(command,
 def test_check_estimates_the_cost_unless_an_extra_is_missing(command, monkeypatch):
     assert re.search(r"Time: about .*\n.*effin .*ic-fs .*\nMemory: about", command("check")[1])
     monkeypatch.setitem(sys.modules, "sionna", None)
-    with pytest.warns(linksim.LinksimWarning, match=r'pip install "linksim\[sionna\]"'):
+    with pytest.warns(
+        linksim.LinksimWarning, match=r'channel\.model = .tdl-a. needs .*pip install "linksim\[sionna\]"'
+    ):
         code, out, _ = command("check --set channel.model=tdl-a")
     assert (code, "tdl-a channel" in out, "Time:" in out) == (0, True, False)
 

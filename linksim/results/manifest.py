@@ -2,30 +2,26 @@
 
 import hashlib
 import json
-import platform
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from importlib import metadata
 from typing import Any
 
-from linksim.channel import SIONNA_SPEC_VERSION
-from linksim.errors import InputError, import_extra
+from linksim.errors import InputError
 from linksim.network.record import coordinates
 from linksim.results.curve import Curve, Rule
+from linksim.results.packages import versions
 from linksim.scenario.fingerprint import fingerprint
 from linksim.scenario.keys import plain
 from linksim.scenario.point import Point
 from linksim.scenario.scenario import Scenario, points_of
 from linksim.scenario.schema import DEFAULTS
-from linksim.scenario.sections.channel import SIONNA_MODELS
 from linksim.scenario.sweep import swept_values
 
 # Raise it when the layout of the files changes, and keep reading every earlier one.
 FORMAT_VERSION = 1
 # Raise it when the same seed gives other numbers, so that old and new drops are never mixed: it is part of their keys.
 MODEL_REVISION = 2
-_PACKAGES = ("linksim", "numpy", "scipy", "numba", "simpy", "cvxpy", "pandas", "pyarrow")
 # Keys whose stored value is linksim's choice or a hash, and may be another in another revision.
 _DERIVED = ("ofdm.domain", "channel.file", "channel.source")
 _CHANGED = {
@@ -80,7 +76,7 @@ class Manifest:
         physics = {key: value for key, value in points[0].physics.items() if key not in scenario.axes}
         return cls(
             tables,
-            _versions(points),
+            versions(points),
             scenario.cautions,
             curves,
             example,
@@ -172,10 +168,9 @@ def _values(point: Point) -> dict[str, Any]:
 def _rule(point: Point) -> Rule:
     stop = point.settings.stop
     drops, cap = stop.drops or 0, "drops"
-    if point.model.drops is not None:
-        wants_more = drops > point.model.drops or (drops == point.model.drops and (stop.errors or stop.precision))
-        if wants_more:
-            drops, cap = point.model.drops, "file"
+    available, has_a_goal = point.model.drops, stop.errors or stop.precision or stop.floor
+    if available is not None and (drops > available or (drops == available and has_a_goal)):
+        drops, cap = available, "file"
     if point.blank:
         drops, cap = 0, "blank"
     return Rule(drops, cap, stop.min_drops, stop.errors, stop.precision, str(stop.metric), stop.floor)
@@ -189,23 +184,3 @@ def _coordinates(point: Point) -> dict[str, Any] | None:
 def _without_unused(fields: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """Fields that the first release lacked are left out where they are not used, so that its hashes still match."""
     return {name: value for name, value in fields if value is not None or name not in ("floor", "coordinates")}
-
-
-def require_extras(points: list[Point]) -> None:
-    """Raise `InputError` if these points need Sionna and it is missing."""
-    if any(map(_uses_sionna, points)):
-        import_extra("sionna", "sionna", "A TR 38.901 channel model or a channel code")
-
-
-def _uses_sionna(point: Point) -> bool:
-    decodes = point.setup.transport.code is not None and getattr(point.settings.coding, "decoder", "sionna") == "sionna"
-    return point.settings.channel.model in SIONNA_MODELS or decodes
-
-
-def _versions(points: list[Point]) -> dict[str, str]:
-    versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES}
-    if any(map(_uses_sionna, points)):
-        installed = {package.name: package.version for package in metadata.distributions()}
-        versions |= {name: installed[name] for name in ("sionna", "sionna-no-rt", "torch") if name in installed}
-        versions["TR 38.901"] = SIONNA_SPEC_VERSION
-    return versions

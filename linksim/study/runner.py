@@ -12,7 +12,8 @@ from typing import Any
 from linksim.errors import InputError, LinksimWarning, OutdatedReportWarning
 from linksim.numerics.cache import warn_if_unkept
 from linksim.results.curve import Tally
-from linksim.results.manifest import Manifest, example_point, require_extras
+from linksim.results.manifest import Manifest, example_point
+from linksim.results.packages import require_extras
 from linksim.results.results import Results
 from linksim.results.store import FolderStore, MemoryStore, Store
 from linksim.results.tables import summarize
@@ -87,8 +88,8 @@ def run(
     results = Results(store, summary)
     if outdated:
         warnings.warn(
-            f"The report is out of date: report.html, figures/ and summary.mat in {store.folder} show earlier results. "
-            "Write them again with `linksim report`.",
+            f"The report in {store.folder} is out of date: report.html, figures/, summary.mat and summary.tex show "
+            "earlier results. Write them again with `linksim report`.",
             OutdatedReportWarning,
             stacklevel=2,
         )
