@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
@@ -45,6 +46,8 @@ class Processes:
     """Fresh interpreters that do not import the caller's script, so it needs no guard, under any start method."""
 
     def __init__(self, workers: int) -> None:
+        # loky replaces a worker whose memory has grown by 300 MB, as compiling kernels can make it. No job is lost.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning, "loky")
         self._workers = workers
         self._pool = self._start()
 

@@ -42,9 +42,9 @@ def _columns(series: list[Series]) -> dict[str, Any]:
 
 
 def _layout(point: Point) -> Iterator[Series]:
-    placements = [placement for drop in range(_PLACEMENTS) if (placement := point.place(drop))]
     if point.layout is None:
         return
+    placements = [placement for drop in range(_PLACEMENTS) if (placement := point.place(drop))]
     users, as_complex = point.setup.shape.users, np.array([1, 1j])
     receivers = np.array([placement.receivers for placement in placements]) @ as_complex
     yield "", "relay", 0, placements[0].relay[None] @ as_complex

@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import numpy as np
 import psutil
@@ -13,6 +13,7 @@ import pytest
 import tomli_w
 
 import linksim
+from linksim.study.engines import Processes
 from tests.helpers import TINY, assert_same, at_snr, even, run, scenario
 from tests.oracle import gaussian
 
@@ -68,6 +69,18 @@ def test_a_dead_worker_costs_nothing(tmp_path):
     keys = TINY | {"schemes": [dies_once(tmp_path / "died", os.getpid())], "stop.drops": 100}
     assert_same(run(keys, workers=2), run(keys))
     assert (tmp_path / "died").exists()
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):
+    def grow():
+        process_executor = sys.modules["loky.process_executor"]
+        process_executor._MEMORY_LEAK_CHECK_DELAY, process_executor._MAX_MEMORY_LEAK_SIZE = 0, -(10**12)
+        return os.getpid()
+
+    with closing(Processes(1)) as engine:
+        futures = [engine.submit(grow) for _ in range(3)]
+        assert len({future.result()[0] for future in futures}) == 2
+    assert not recwarn.list
 
 
 def test_workers_that_always_die_end_the_run_with_a_reason(monkeypatch):
