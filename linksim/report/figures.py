@@ -3,12 +3,11 @@
 import io
 from collections.abc import Callable, Sequence
 
-import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from linksim.report.journal import EMBEDDED_FONTS, WIDTH_IN, set_journal
+from linksim.report.journal import WIDTH_IN, save, set_journal
 from linksim.report.style import legend_columns
 
 Plot = Callable[..., Axes]
@@ -45,9 +44,6 @@ def panels(
 def render(figure: Figure, file_type: str, dpi: int = 170) -> bytes:
     """The figure as "png", or as "pdf" with embedded TrueType fonts."""
     buffer = io.BytesIO()
-    with matplotlib.rc_context(EMBEDDED_FONTS):
-        if figure.get_layout_engine() and any(ax.child_axes for ax in figure.axes):
-            figure.draw_without_rendering()  # a map's fixed proportions need a second round of the layout
-        figure.savefig(buffer, format=file_type, dpi=dpi)
+    save(figure, buffer, format=file_type, dpi=dpi)
     figure.set_layout_engine("none")  # the layout is found, and takes half the time of a further file
     return buffer.getvalue()

@@ -7,8 +7,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-WIDTH_IN, FONT_PT = 3.5, 8
-EMBEDDED_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Matplotlib's default, Type 3
+WIDTH_IN, _FONT_PT = 3.5, 8
 
 
 def set_journal(figure: Any, height_in: float = 2.8) -> None:
@@ -16,7 +15,7 @@ def set_journal(figure: Any, height_in: float = 2.8) -> None:
     if not is_journal(figure):
         figure.set_size_inches(WIDTH_IN, height_in)
         figure.set_layout_engine("constrained")
-        figure.savefig = partial(_save, figure)
+        figure.savefig = partial(save, figure)
 
 
 def is_journal(figure: Any) -> bool:
@@ -24,11 +23,16 @@ def is_journal(figure: Any) -> bool:
     return "savefig" in vars(figure)
 
 
-def _save(figure: Figure, *arguments: Any, **options: Any) -> None:
-    for ax in figure.axes:
-        ax.tick_params(which="both", labelsize=FONT_PT)
-    for text in figure.findobj(Text):
-        text.set_fontsize(FONT_PT)
-    with matplotlib.rc_context(EMBEDDED_FONTS | {"savefig.dpi": 600}):
-        figure.draw_without_rendering()  # a map's fixed proportions need a second round of the layout
+def save(figure: Figure, *arguments: Any, **options: Any) -> None:
+    """`Figure.savefig` with embedded fonts, and for a column in a journal's size of type."""
+    settings: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # publishers refuse Matplotlib's default, Type 3
+    if is_journal(figure):
+        settings["savefig.dpi"] = 600
+        for ax in figure.axes:
+            ax.tick_params(which="both", labelsize=_FONT_PT)
+        for text in figure.findobj(Text):
+            text.set_fontsize(_FONT_PT)
+    with matplotlib.rc_context(settings):
+        if figure.get_layout_engine() and any(ax.child_axes for ax in figure.axes):
+            figure.draw_without_rendering()  # a map's fixed proportions and colour bar need a second round of the layout
         Figure.savefig(figure, *arguments, **options)

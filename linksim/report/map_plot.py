@@ -72,8 +72,6 @@ def plot_map(
     _draw_nodes(ax, layout, series, x + 1j * y)
     ax.set_title(literal(scheme_name(scheme, printed(ax, names))), fontsize="medium")
     finish(ax, f"{mover} position x (m)", f"{mover} position y (m)")
-    if legend := ax.get_legend():
-        legend.remove()
     ax.grid(False)
     return ax
 
