@@ -67,7 +67,7 @@ def _styles(traces: list[Trace]) -> list[dict[str, Any]]:
     """A scheme keeps its colour, and what else differs gets dashes and markers. A lone scheme gives up its colour."""
     names = dict.fromkeys(name for trace in traces for name in trace.traits)
     differing = [name for name in names if len({trace.traits.get(name) for trace in traces}) > 1]
-    phrases = [", ".join(trace.traits[name] for name in differing if name in trace.traits) for trace in traces]
+    phrases = [", ".join(filter(None, map(trace.traits.get, differing))) for trace in traces]
     variants, alone = list(dict.fromkeys(phrases)), len({trace.style["label"] for trace in traces}) == 1
     styles = []
     for trace, phrase in zip(traces, phrases, strict=True):

@@ -60,7 +60,8 @@ def plot_subcarriers(
 ) -> Axes:
     """The base stations' "power", or the "rate" or "leakage", on each subcarrier, summed over the users.
 
-    For a dense design the axis counts streams instead.
+    For a dense design the axis counts streams instead. Each stream counts by itself, at its SINR. So the sum can lie
+    below the drop's figure, as it does for the waveform eavesdropper, who gains from hearing the streams together.
 
     Examples:
         >>> import linksim
@@ -72,7 +73,7 @@ def plot_subcarriers(
     labels = {
         "power": f"Base station power ({power_unit(results)})",
         "rate": "Rate (bit per OFDM symbol)",
-        "leakage": "Leakage (bit per OFDM symbol)",
+        "leakage": "Leakage of single streams\n(bit per OFDM symbol)",
     }
     if quantity not in labels:
         raise InputError(f"quantity is {quantity!r}. {suggest(quantity, labels)}")

@@ -40,6 +40,13 @@ def measure(results: Results, column: str, at: Mapping[str, Any], user: User, un
     return rows.assign(value=value, low=low, high=high)
 
 
+def main_rate(results: Results) -> str:
+    """The rate that sums a study up. A single user has no other UEs to keep secrets from, only listeners if any."""
+    if results.summary["user"].max() > 1:
+        return "sum_secrecy_rate"
+    return "outside_secrecy_rate" if results.summary["outside_leakage"].notna().any() else "rate"
+
+
 def label(results: Results, column: str, user: User | None, unit: str | None) -> str:
     """The axis label of a measure."""
     alone = column in SHARED or results.summary["user"].max() == 1

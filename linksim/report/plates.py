@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from linksim.report.drop_plots import plot_layout, plot_subcarriers
 from linksim.report.figures import Plot, panels
 from linksim.report.map_plot import plot_map
-from linksim.report.measures import SPECTRAL
+from linksim.report.measures import SPECTRAL, main_rate
 from linksim.report.signal_plots import plot_constellation
 from linksim.report.style import DASHES
 from linksim.report.sweep_plots import held_at, plot_distribution, plot_sweep
-from linksim.report.words import describe
+from linksim.report.words import describe, in_sentence, name_of
 from linksim.results.results import Results, shown_point
 from linksim.scenario.sweep import POSITION_KEYS
 
@@ -54,8 +54,9 @@ def plates(results: Results, user: int, journal: bool = False) -> Iterator[Plate
         else:
             yield from _sweeps(results, key, _second_key(results, key, axes), user, unit)
     where, schemes = _where(shown_point(results)), results.scenario["schemes"]
-    plots: list[Plot] = [partial(plot_distribution, results, unit=unit)]
-    yield Plate("secrecy_distribution", f"The secrecy rates of single users in single drops{where}.", plots)
+    column = "secrecy_rate" if _overheard(results) else main_rate(results)
+    plots: list[Plot] = [partial(plot_distribution, results, column, unit=unit)]
+    yield Plate("secrecy_distribution", f"The {in_sentence(column)} of single users in single drops{where}.", plots)
     if "layout" in results.scenario:
         yield Plate(
             "layout", f"The layout, with the UEs of 100 drops{where}.", [partial(plot_layout, results)], tall=True
@@ -67,7 +68,8 @@ def plates(results: Results, user: int, journal: bool = False) -> Iterator[Plate
     plots = [
         partial(plot_subcarriers, results, name) for name in ("power", "leakage" if _overheard(results) else "rate")
     ]
-    yield Plate("subcarriers", f"Each subcarrier in drop 0, summed over the users{where}.", plots)
+    alone = " Eavesdroppers who hear the streams together can learn more." * _overheard(results)
+    yield Plate("subcarriers", f"Each subcarrier in drop 0, summed over the users{where}.{alone}", plots)
 
 
 def _sweeps(results: Results, key: str, by: str | None, user: int, unit: str | None) -> Iterator[Plate]:
@@ -83,7 +85,7 @@ def _sweeps(results: Results, key: str, by: str | None, user: int, unit: str | N
 
     yield from plate("secret_bits", "Secret bits delivered, summed over the users", "secret_mbps", user="all")
     yield from plate("secrecy_outage", f"Blocks below the target secrecy rate{whose}", "secrecy_outage")
-    rates = ("sum_secrecy_rate", "leakage")[: 1 + _overheard(results)]
+    rates = ("sum_secrecy_rate", "leakage") if _overheard(results) else ("rate",)
     secrecy = list(plate("secrecy", "By formula, summed over the users", *rates, user="all", unit=unit))
     ratios = ("ber", "eve_ber") if summary["bits"].any() else ("predicted_ber", "predicted_eve_ber")
     errors = list(plate("ber", f"Bit error ratio{whose}", *ratios[: 1 + _overheard(results)]))
@@ -103,12 +105,12 @@ def _second_key(results: Results, key: str, axes: list[str]) -> str | None:
 
 def _map(results: Results, key: str, unit: str | None) -> Plate:
     at = held_at(results, {}, free=key)
-    column = "outside_secrecy_rate" if key == "layout.listeners_m" else "sum_secrecy_rate"
+    column = "outside_secrecy_rate" if key == "layout.listeners_m" else main_rate(results)
     plots: list[Plot] = [
         partial(plot_map, results, column, scheme, at=at, user="all", unit=unit)
         for scheme in results.scenario["schemes"]
     ]
-    caption = f"Secrecy rate over the grid, summed over the users{_where(at)}. Triangles are base stations."
+    caption = f"{name_of(column)} over the grid, summed over the users{_where(at)}. Triangles are base stations."
     return Plate(f"secrecy_vs_{key}", caption, plots, tall=True)
 
 

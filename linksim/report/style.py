@@ -62,7 +62,8 @@ def literal(text: Any) -> str:
 
 def power_unit(results: Results) -> str:
     """The unit of the columns that hold powers."""
-    return "mW" if "noise_figure_db" in results.scenario.get("power", {}) or "layout" in results.scenario else "linear"
+    absolute = "noise_figure_db" in results.scenario.get("power", {}) or "power.noise_figure_db" in results.swept
+    return "mW" if absolute else "linear"
 
 
 def axis(ax: Axes | None, journal: bool = False) -> Axes:

@@ -1,6 +1,6 @@
 """Plots of statistics over drops."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,38 +70,51 @@ def plot_sweep(
         theory = column in ("ber", "eve_ber") and key in ("power.snr_db", "power.ebn0_db")
     if theory and column not in _THEORY:
         raise InputError(f"{column} has no formula to draw beside it. Choose from: {', '.join(_THEORY)}.")
-    present = dict.fromkeys(scheme for study in studies.values() for scheme in study.scenario["schemes"])
-    for scheme in (schemes := [schemes] if isinstance(schemes, str) else schemes or list(present)):
-        if scheme not in present:
-            raise InputError(f"These results have no scheme {scheme!r}. {suggest(scheme, present)}")
+    schemes = _chosen(schemes, studies.values())
+    whose = "all users" if user == "all" else f"user {user}"
+    shown = {"column": name_of(column), "user": whose, "unit": unit or unit_of(column) or ""}
     traces = []
     for title, study in studies.items():
-        own = {name: value for name, value in (at or {}).items() if name in study.swept or len(studies) == 1}
-        for held in _lines(study, key, by if by in study.swept or len(studies) == 1 else None, own):
+        # Where studies are compared, each may lack a key that another sweeps.
+        lacking = {by, *(at or {})} - {*study.swept} if len(studies) > 1 else set()
+        own = {name: value for name, value in (at or {}).items() if name not in lacking}
+        for held in _lines(study, key, None if by in lacking else by, own):
             rows = measures.measure(study, column, held, user, unit)
             if theory:
                 rows["theory"] = measures.measure(study, _THEORY[column], held, user, unit)["value"]
             rows["x"] = rows[key].map(lambda name: scheme_name(name, names)) if key == "scheme" else rows[key]
-            traits = {
-                "study": title,
-                "column": name_of(column),
-                "user": "all users" if user == "all" else f"user {user}",
-            }
-            traits |= {name: describe({name: rows[name].tolist()[0]}) for name in held}
+            traits = {"study": title, **shown} | {name: describe({name: rows[name].tolist()[0]}) for name in held}
             for scheme in schemes:
                 if len(curve := rows[rows["scheme"] == scheme]):
                     traces.append(Trace(curve, scheme_style(scheme, study, names), traits, column in _SHARES))
     traces = draw(ax, traces, key)
-    columns, users = (len({trace.traits[name] for trace in traces}) for name in ("column", "user"))
-    label = measures.label(first, column, user if users == 1 else None, unit)
-    if columns > 1:
-        label = "Probability" if column in _SHARES else unit or unit_of(column) or ""
     drawn = any(trace.rows["value"].notna().any() for trace in traces)
-    return finish(ax, axis_label(key), label, None if drawn else "nothing to show")
+    return finish(
+        ax, axis_label(key), _y_label(traces, first, column, user, unit), None if drawn else "nothing to show"
+    )
+
+
+def _chosen(schemes: Sequence[str] | None, studies: Iterable[Results]) -> Sequence[str]:
+    present = list(dict.fromkeys(scheme for study in studies for scheme in study.scenario["schemes"]))
+    chosen = [schemes] if isinstance(schemes, str) else schemes or present
+    for scheme in chosen:
+        if scheme not in present:
+            raise InputError(f"These results have no scheme {scheme!r}. {suggest(scheme, present)}")
+    return chosen
+
+
+def _y_label(traces: list[Trace], results: Results, column: str, user: User, unit: str | None) -> str:
+    """What all of an axis's curves have in common, also those of earlier calls. The legend has the rest."""
+    columns, users, units = ({trace.traits[name] for trace in traces} for name in ("column", "user", "unit"))
+    if len(units) > 1:
+        return columns.pop() if len(columns) == 1 else ""
+    if len(columns) > 1:
+        return "Probability" if all(trace.share for trace in traces) else units.pop()
+    return measures.label(results, column, user if len(users) == 1 else None, unit)
 
 
 def _studies(given: Any) -> dict[str, Results]:
-    """Each study by its label: the given one, its scenario's name, or where that is shared its folder's."""
+    """Each study by its label: the given one, or else its folder's name, its scenario's or a number, if they differ."""
     if isinstance(given, Mapping):
         labels, given = list(map(str, given)), list(given.values())
     else:

@@ -6,7 +6,8 @@ from typing import Any
 
 RATE_UNIT = "bit per OFDM symbol"
 _UNITS = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "kmh": "km/h"}
-_UNITS |= {"ms": "ms", "ns": "ns", "m": "m", "deg": "degrees", "mbps": "Mbit/s", "hz": "dBm/Hz", "blocks": "blocks"}
+_UNITS |= {"ms": "ms", "ns": "ns", "m": "m", "deg": "degrees", "mbps": "Mbit/s", "hz": "Hz", "blocks": "blocks"}
+_OTHER_UNITS = {"secrecy.target_rate": "bit/s/Hz", "power.noise_density_dbm_hz": "dBm/Hz"}
 # A key that is not here is called by its last part.
 _KEYS = {
     "power.tx_db": "Base station power, band total",
@@ -75,8 +76,8 @@ COLUMNS = {
 SCHEMES = {
     "effin": ("EFFIN", "the relay cancels all leakage with the least power that does so"),
     "optin": ("OPTIN", "the relay cancels all leakage, and is optimized for rate"),
-    "optin-dense": ("Dense OPTIN", "OPTIN with a relay that may move signals between subcarriers"),
-    "joint": ("Joint", "as OPTIN, and also chooses who sends on each subcarrier"),
+    "optin-dense": ("Dense OPTIN", "optin with a relay that may move signals between subcarriers"),
+    "joint": ("Joint", "as optin, and also chooses who sends on each subcarrier"),
     "robust": ("Robust", "the highest expected secrecy rate when the channels are only estimates"),
     "shielded": ("Shielded", "the joint design on part of the relay's budget, and noise against outsiders on the rest"),
     "causal": ("Causal relay", "a relay that filters sample by sample, with no FFT and no delay of the direct paths"),
@@ -99,8 +100,8 @@ def name_of(name: str) -> str:
 
 def unit_of(name: str) -> str | None:
     """The unit of a key or column, if it has one."""
-    if name == "secrecy.target_rate":
-        return "bit/s/Hz"
+    if name in _OTHER_UNITS:
+        return _OTHER_UNITS[name]
     if name.endswith(("rate", "leakage")) and "." not in name:
         return RATE_UNIT
     return _UNITS.get(name.rpartition("_")[2]) if "_" in name else None
@@ -134,6 +135,8 @@ def describe(values: Mapping[str, Any]) -> str:
 def _phrase(key: str, value: Any) -> str:
     if key in ("ofdm.modulation", "channel.model") and value != "adaptive":
         return value_text(value)
+    if key == "eavesdroppers.receiver":
+        return f"{value} eavesdropper"
     if key.startswith("network."):
         return f"{value} {in_sentence(key).removesuffix('s' * (value == 1))}"
     joint = ": " if isinstance(value, str | bool) else " "

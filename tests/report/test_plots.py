@@ -6,6 +6,8 @@ from scipy.special import erfc
 
 import linksim
 from linksim import report
+from linksim.report.plates import plates
+from linksim.report.words import unit_of
 from tests.helpers import TINY, run
 
 LINK = {"schemes": ["ic-fs"], "network.users": 1, "channel.model": "awgn", "power.tx_db": None}
@@ -55,6 +57,16 @@ def test_a_second_call_keeps_all_data_in_view_and_says_what_differs(study, ax):
     assert ax.get_ylim()[1] > study.summary["sum_secrecy_rate_high"].max()
     ax.clear()
     assert labels(report.plot_sweep(study, names={"effin": "Ours"}, ax=ax)) == ["Ours", "No relay, FS"]
+
+
+def test_an_axis_with_two_units_claims_neither(study, ax):
+    report.plot_sweep(study, schemes="effin", ax=ax)
+    report.plot_sweep(study, schemes="ic-fs", unit="bit/s/Hz", ax=ax)
+    assert (labels(ax), ax.get_ylabel()) == (["effin, bit per OFDM symbol", "ic-fs, bit/s/Hz"], "Sum secrecy rate")
+
+
+def test_a_users_parameter_has_the_unit_of_its_name():
+    assert (unit_of("parameters.offset_hz"), unit_of("power.noise_density_dbm_hz")) == ("Hz", "dBm/Hz")
 
 
 def test_folders_are_compared_under_their_names(tmp_path, ax):
@@ -151,3 +163,10 @@ def test_a_wiretap_channels_table_counts_the_listener_and_its_folder_serves_as_r
     results.export(tmp_path / "table.tex")
     assert "outside\\_secrecy\\_rate" in (tmp_path / "table.tex").read_text()
     assert report.plot_distribution(tmp_path, ax=ax).lines[0].get_xdata()[-1] == results.blocks["secrecy_rate"].max()
+
+
+def test_a_wiretap_channels_report_calls_no_rate_secret_that_leaves_the_listener_out(ax):
+    results = run(LINK, {"network.listeners": 1, "power.snr_db": 10, "channel.model": "flat", "stop.drops": 2})
+    plots = {plate.name: plate.plots[0] for plate in plates(results, 1)}
+    assert plots["secrecy_distribution"](ax=ax).lines[0].get_xdata()[-1] == results.blocks["outside_secrecy_rate"].max()
+    assert plots["secrecy_vs_scheme"](ax=Figure().add_subplot()).get_ylabel() == "Rate (bit per OFDM symbol)"
