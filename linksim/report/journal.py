@@ -34,5 +34,5 @@ def save(figure: Figure, *arguments: Any, **options: Any) -> None:
             text.set_fontsize(_FONT_PT)
     with matplotlib.rc_context(settings):
         if figure.get_layout_engine() and any(ax.child_axes for ax in figure.axes):
-            figure.draw_without_rendering()  # a map's fixed proportions and colour bar need a second round of the layout
+            figure.draw_without_rendering()  # a map's fixed proportions need a second round of the layout
         Figure.savefig(figure, *arguments, **options)

@@ -20,7 +20,7 @@ from linksim.results.labels import rows_at
 from linksim.results.results import cautions_of
 from linksim.results.store import write_atomically
 
-_MAX_ROWS = 1000
+_MAX_ROWS, _OPEN_ROWS = 1000, 20  # a longer table is folded
 
 
 def write_report(
@@ -68,6 +68,7 @@ def write_report(
         unit_of=unit_of,
         width_rem=_width_rem,
         max_rows=_MAX_ROWS,
+        open_rows=_OPEN_ROWS,
         scenario=tomli_w.dumps(results.scenario),
     )
     write_atomically(folder / "report.html", page.encode())
@@ -75,12 +76,11 @@ def write_report(
 
 
 def _width_rem(table: pd.DataFrame) -> float:
-    """A generous estimate of the width that a table needs. An interval stands below its value, in smaller type."""
+    """A generous estimate of the width that a table needs. An interval wraps below its value, and adds none."""
     total = 0.0
     for name, cells in table.head(_MAX_ROWS).astype(str).items():
-        lines = cells.str.partition(" [") if name in COLUMNS else cells.str[:16].str.partition("\n")
-        value, bounds = (lines[part].str.len().max() for part in (0, 2))
-        total += 0.9 + 0.55 * max(value, 0.8 * bounds, *(1.1 * len(word) for word in name_of(name).split()))
+        values = cells.str.partition(" [")[0] if name in COLUMNS else cells.str[:16]
+        total += 0.9 + 0.55 * max(values.str.len().max(), *(1.1 * len(word) for word in name_of(name).split()))
     return total
 
 

@@ -56,6 +56,8 @@ def test_in_a_browser_nothing_is_hidden_or_cut_off_and_figures_fill_the_width(wr
             page = browser.new_page(viewport={"width": width, "height": 800})
             page.goto(written.as_uri())
             assert page.locator("h2").first.inner_text() == "Findings"
+            page.get_by_text("Show the 24 rows").click()
+            assert page.locator("#table-2").is_visible()
             assert page.evaluate("document.documentElement.scrollWidth") == width
             overflowing = "es => es.filter(e => e.clientWidth && e.scrollWidth > e.clientWidth + 1).length"
             assert page.eval_on_selector_all("main *", overflowing) == 0
@@ -69,13 +71,16 @@ def test_in_a_browser_nothing_is_hidden_or_cut_off_and_figures_fill_the_width(wr
 def test_the_findings_name_the_best_scheme_and_claim_no_lead_that_the_drops_do_not_show(study):
     best = study.summary.query("scheme == 'effin' and `power.relay_dbm` == 30")["sum_secrecy_rate"].iloc[-1]
     assert findings(study)[0].startswith(
-        f"At relay power 30 dBm, 16-QAM, effin has the highest sum secrecy rate: {best:,.0f}"
+        f"In the middle of the sweep (relay power 30 dBm, 16-QAM), effin has the highest sum secrecy rate: {best:,.0f}"
     )
 
     def twin(channels, tx_power, relay_power):
         return linksim.design("effin", channels, tx_power, relay_power)
 
-    assert "is not significant" in findings(run(TINY, {"schemes": ["effin", twin]}))[1]
+    tied = findings(run(TINY, {"schemes": ["effin", twin], "sweep.power.tx_db": [20, 30]}))
+    assert "is not significant" in tied[1]
+    assert not any("highest mean" in sentence for sentence in tied)
+    assert "Of the 4 points, the highest mean is effin's at 4." in findings(study)
     assert "is significant" in findings(run(TINY, {"schemes": ["ic-os", "effin"]}))[1]
 
 
