@@ -72,7 +72,7 @@ def test_a_table_too_large_for_matlab_is_refused(tmp_path, monkeypatch):
 def test_latex_has_numbers_with_their_intervals_and_keeps_text_as_text():
     table = pd.DataFrame(
         {
-            "a_b": [r"\input{x} 5%", "[1, 2]"],
+            "a_b": [r"\input{x} 5%", "[1, 2] αΔ"],
             "x": [1234.5678, np.inf],
             "ber": [3.666e-5, np.nan],
             "ber_low": [0.0, np.nan],
@@ -86,7 +86,7 @@ def test_latex_has_numbers_with_their_intervals_and_keeps_text_as_text():
         r"a\_b & x & ber & rate \\",
         r"\midrule",
         r"\textbackslash{}input\{x\} 5\% & $1234.5678$ & $3.67 \times 10^{-5}\ [0, 0.100]$ & $1235$ \\",
-        r"{[}1, 2] & $\infty$ & -- & $100$ \\",
+        r"{[}1, 2] $\alpha$$\Delta$ & $\infty$ & -- & $100$ \\",
         r"\bottomrule",
         r"\end{tabular}",
     ]
