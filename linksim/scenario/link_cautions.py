@@ -1,24 +1,21 @@
 """Warnings about links whose gains or delays are probably not the ones that were meant."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from linksim.channel import OwnChannels
 from linksim.channel.realization import product
 from linksim.model import PerLink
-
-if TYPE_CHECKING:
-    from linksim.scenario.point import Point
+from linksim.scenario.point import Point
 
 _FAINT_SNR_DB = -20
-# No real link loses less, and no normalized one more.
+# Real links are weaker than this, and normalized ones stronger.
 _PHYSICAL_GAIN_DB = -30
 _PLACEMENTS = 5
 
 
-def link_cautions(point: "Point") -> Iterator[str]:
+def link_cautions(point: Point) -> Iterator[str]:
     """What looks wrong about the point's links."""
     if isinstance(point.model, OwnChannels):
         yield from _own_channels(point, point.model)
@@ -30,20 +27,15 @@ def link_cautions(point: "Point") -> Iterator[str]:
         )
 
 
-def _own_channels(point: "Point", own: OwnChannels) -> Iterator[str]:
-    drops, layout, gain_db = point.settings.stop.drops or 0, point.layout, _own_gain_db(own)
-    if own.drops and drops > own.drops:
-        yield (
-            f"stop.drops is {drops}, but {own.name} holds {own.drops}. A repeat would not be a new channel, so the "
-            "study stops there. For more bits on each, raise ofdm.blocks_per_drop."
-        )
+def _own_channels(point: Point, own: OwnChannels) -> Iterator[str]:
+    layout, gain_db = point.layout, _own_gain_db(own)
     if layout:
         yield (
             f"Both gains apply: those of {own.name}, whose strongest link has {gain_db:z.0f} dB, and on top of them "
             "the path loss of the [layout]. If the channels hold their path loss already, remove the [layout]; "
             "power.tx_dbm and power.relay_dbm work without one."
         )
-    elif point.settings.power.absolute(point.settings) and gain_db > _PHYSICAL_GAIN_DB:
+    elif point.absolute_powers and gain_db > _PHYSICAL_GAIN_DB:
         yield (
             f"The powers are in dBm, but the strongest link of {own.name} has a gain of {gain_db:z.0f} dB, so it seems "
             "to hold no path loss. For normalized channels, use power.tx_db and power.relay_db."
@@ -65,10 +57,10 @@ def _own_gain_db(own: OwnChannels) -> float:
     return _db(max(gains.max() for gains in own.survey.gains))
 
 
-def _best_snr_db(point: "Point") -> float:
+def _best_snr_db(point: Point) -> float:
     """The mean SNR on a subcarrier of the best way to any receiver, direct or over both hops, in a typical drop."""
     setup, shape = point.setup, point.setup.shape
-    gains = product(point.settings.channel.stated_gains(shape), point.model.typical_gains(shape))
+    gains = product(point.stated_gains, point.model.typical_gains(shape))
 
     def best(gains: PerLink) -> float:
         direct = np.max(gains.h * setup.tx_power) / setup.ue_noise
@@ -79,21 +71,23 @@ def _best_snr_db(point: "Point") -> float:
         return _db(best(gains))
     # The layout's path loss stands in for UMa's too, which would take seconds to import.
     rng, layout = np.random.default_rng(0), point.layout
-    levels_db: list[float] = []
-    while len(levels_db) < _PLACEMENTS and max(levels_db, default=-np.inf) < 0:  # one good drop settles it
+    levels_db = []
+    for _ in range(_PLACEMENTS):
         placement = layout.place(rng, shape.users, shape.listeners)
         levels_db.append(_db(best(product(gains, layout.gains(rng, placement, shape.antennas)))))
-    return max(levels_db) if max(levels_db) >= 0 else float(np.median(levels_db))
+        if levels_db[-1] >= 0:  # one good drop settles it
+            return levels_db[-1]
+    return float(np.median(levels_db))
 
 
-def _likely_cause(point: "Point") -> str:
+def _likely_cause(point: Point) -> str:
     own = point.model
     has_loss = isinstance(own, OwnChannels) and _own_gain_db(own) < _PHYSICAL_GAIN_DB
     if point.layout and has_loss:
         return "The path loss probably applies twice, in the channels and in the [layout]. Remove the [layout]."
     if point.layout:
         return "Check that power.tx_dbm is in dBm, and the [layout]'s distances and losses."
-    if point.settings.power.absolute(point.settings):
+    if point.absolute_powers:
         return "Check that power.tx_dbm is in dBm, and that h, f and g are amplitude gains and not powers."
     if has_loss:
         return (

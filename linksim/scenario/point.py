@@ -7,8 +7,9 @@ from typing import Any
 from linksim.channel import ChannelModel, DropSpec, Layout, OwnChannels, Placement, Realization, Shape, TooNearError
 from linksim.model import PerLink
 from linksim.network import Seeds, Setup, Stream
+from linksim.scenario.idle import unused_keys
 from linksim.scenario.keys import plain
-from linksim.scenario.resolve import unused_keys, updated
+from linksim.scenario.resolve import updated
 from linksim.scenario.schema import DEFAULTS, Settings
 from linksim.scenario.sweep import POSITION_KEYS
 
@@ -19,6 +20,8 @@ class Point:
 
     Attributes:
         values: the swept keys' values.
+        longest_delay_s: from the first arrival at a receiver to the last, with the relay's timing mismatch; None
+            without taps.
         blank: why it has no drops, if its place in a grid of positions is too near a node.
     """
 
@@ -27,7 +30,8 @@ class Point:
     setup: Setup
     model: ChannelModel
     layout: Layout | None
-    blank: str | None = None
+    longest_delay_s: float | None
+    blank: str | None
 
     @classmethod
     def of(cls, values: dict[str, Any], settings: Settings, own: OwnChannels | None) -> "Point":
@@ -39,15 +43,16 @@ class Point:
             if values.keys().isdisjoint(POSITION_KEYS):
                 raise
             blank = str(error)
-        setup = _setup(settings, _longest_delay_s(settings, model, layout))
+        longest_delay_s = _longest_delay_s(settings, model, layout)
+        setup = _setup(settings, longest_delay_s)
         if pilots := setup.feedback.pilots:
             settings = updated(settings, {"csi.pilot_spacing": pilots.spacing})
-        return cls(values, settings, setup, model, layout, blank)
+        return cls(values, settings, setup, model, layout, longest_delay_s, blank)
 
     @cached_property
     def used_keys(self) -> dict[str, Any]:
         """The value of every key that this point reads, in plain JSON types."""
-        tables, unused = self.settings.model_dump(exclude_none=True), unused_keys(self.settings)
+        tables, unused = self.settings.model_dump(exclude_none=True), unused_keys([self.settings])
         flat = {"seed": tables.pop("seed")} | {f"{s}.{k}": v for s, table in tables.items() for k, v in table.items()}
         return {key: plain(value) for key, value in flat.items() if key not in unused}
 
@@ -56,27 +61,22 @@ class Point:
         """What decides a drop's numbers: the keys in use that are not at their defaults, and a user's channels."""
         keys = {key: value for key, value in self.used_keys.items() if value != plain(DEFAULTS.get(key))}
         keys |= self.settings.channel.identity(self.model)
-        keys["layout"] = True if self.settings.layout else None
-        keys["powers in dBm"] = (
-            True if not self.settings.layout and self.settings.power.absolute(self.settings) else None
-        )
+        if self.settings.layout:
+            keys["layout"] = True
+        elif self.absolute_powers:
+            keys["powers in dBm"] = True
         return {key: value for key, value in keys.items() if value is not None and not key.startswith("stop.")}
 
-    @cached_property
-    def longest_delay_s(self) -> float | None:
-        """From the first arrival at a receiver to the last, with the relay's timing mismatch; None without taps."""
-        return _longest_delay_s(self.settings, self.model, self.layout)
+    @property
+    def absolute_powers(self) -> bool:
+        """Whether powers are in dBm."""
+        return self.settings.power.absolute(self.settings)
 
     @property
     def prefix_shortfall_s(self) -> float | None:
         """By how much the last path outlasts the shortest prefix: negative if it fits, None without taps."""
         numerology, longest_s = self.setup.numerology, self.longest_delay_s
         return None if longest_s is None else longest_s - min(numerology.prefixes) / numerology.sample_rate_hz
-
-    def cautions(self) -> list[str]:
-        """Reasons why the point's numbers may not be what its author expects."""
-        sections = [] if self.blank else self.settings.sections
-        return [caution for section in sections for caution in section.cautions(self)]
 
     def excerpt(self, drops: range) -> "Point":
         """The point with no more of a user's channels than these drops need, to send to a worker."""
@@ -98,13 +98,14 @@ class Point:
         """The channels of a drop."""
         setup, seeds = self.setup, self.seeds(drop)
         times_s = setup.schedule.span_s, setup.numerology.symbol_s
-        spec = DropSpec(drop, setup.shape, self._stated_gains, self.place(drop), *times_s)
+        spec = DropSpec(drop, setup.shape, self.stated_gains, self.place(drop), *times_s)
         if self.layout is None:
             return self.model.draw(seeds.rng(Stream.FADING), spec)
         return self.layout.draw(self.model, spec, seeds.rng(Stream.FADING), seeds.rng(Stream.SHADOWING))
 
     @cached_property
-    def _stated_gains(self) -> PerLink:
+    def stated_gains(self) -> PerLink:
+        """The mean gains that the keys of [channel] give."""
         return self.settings.channel.stated_gains(self.setup.shape)
 
 

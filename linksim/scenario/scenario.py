@@ -2,27 +2,23 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from linksim import schemes
 from linksim.channel import OwnChannels
 from linksim.errors import InputError
-from linksim.network.designer import CAUSAL_OPTIONS, designs_taps
 from linksim.scenario.file import find_file, read_toml
+from linksim.scenario.idle import idle_cautions, unused_keys
 from linksim.scenario.keys import flatten, lookup, nest, plain, validate
-from linksim.scenario.options import idle_options
+from linksim.scenario.link_cautions import link_cautions
 from linksim.scenario.own_channels import Opener
 from linksim.scenario.point import Point
-from linksim.scenario.resolve import resolve, unused_keys
+from linksim.scenario.resolve import resolve
 from linksim.scenario.schema import STUDY_KEYS, Settings
-from linksim.scenario.scheme_list import DEFAULT_SCHEMES, named_schemes
-from linksim.scenario.sections.design import FOR_ANY_SCHEME
+from linksim.scenario.scheme_list import DEFAULT_SCHEMES, check_arguments, check_at, check_parameters, named_schemes
 from linksim.scenario.size import refuse_excess
 from linksim.scenario.sweep import as_entry, combinations, read_axes, swept_keys, with_changes
-from linksim.schemes.causal.scheme import check_taps
-from linksim.schemes.registry import check_signature
 
 
 class _Resolved(NamedTuple):
@@ -107,30 +103,33 @@ class Scenario:
     def _build(self, before: dict[str, Any], changes: dict[str, Any], path: Path | None) -> None:
         self._path, self._folder = path, path.absolute().parent if path else Path.cwd()
         opener = Opener()
-        self._given = given = _stated(with_changes(before, changes))
-        if any(key in changes for key in swept_keys(before)):
-            # A key that served only the points which have left the sweep leaves with them.
-            idle = _idle(given, self._resolved(given, opener)).keys() & _key_names(_stated(before))
-            idle -= changes.keys() - set(swept_keys(before))
-            idle = idle and idle - _idle(_stated(before), self._resolved(_stated(before), opener)).keys()
-            self._given = given = _stated(with_changes(given, dict.fromkeys(idle)))
+        self._given = given = self._after(before, changes, opener)
         self.name = str(given.get("name", path.stem if path else "study"))
         self.description = str(given.get("description", ""))
         self.schemes = named_schemes(given.get("schemes", DEFAULT_SCHEMES))
         self._sweep = read_axes(given)
         self.axes = {key: values for axis in self._sweep for key, values in axis.items()}
         resolved = self._resolved(given, opener)
+        first = resolved[0].settings
         for key, need in _idle(given, resolved).items():  # a mistake, which silence would hide
-            raise InputError(f"{key} is {lookup(resolved[0].settings, key)!r}, but would have no effect: it {need}")
-        parameters, idle_cautions = (
-            resolved[0].settings.parameters,
-            [*idle_options(self.schemes, [each.settings for each in resolved])],
-        )
+            raise InputError(f"{key} is {lookup(first, key)!r}, but would have no effect: it {need}")
+        check_parameters(first.parameters)
         for scheme in self.schemes.values():
-            check_signature(scheme, ["csi_error", *FOR_ANY_SCHEME, *CAUSAL_OPTIONS * designs_taps(scheme), *parameters])
+            check_arguments(scheme, first.parameters)
         self._points = [self._point(*each) for each in resolved]
-        found = [caution for point in self._points for caution in point.cautions()]
-        self.cautions = list(dict.fromkeys([*found, *_blank_cautions(self._points), *idle_cautions]))
+        idle = idle_cautions(self.schemes.values(), [each.settings for each in resolved])
+        self.cautions = list(dict.fromkeys([*_cautions(self._points), *idle]))
+
+    def _after(self, before: dict[str, Any], changes: dict[str, Any], opener: Opener) -> dict[str, Any]:
+        """The keys after the changes. One that served only points which have left the sweep leaves with them."""
+        given, swept = _stated(with_changes(before, changes)), swept_keys(before)
+        if changes.keys().isdisjoint(swept):
+            return given
+        asked_for = {*(changes.keys() - swept), *swept_keys(changes)}
+        leaving = _idle(given, self._resolved(given, opener)).keys() - asked_for
+        if leaving:
+            leaving -= _idle(_stated(before), self._resolved(_stated(before), opener)).keys()
+        return _stated(with_changes(given, dict.fromkeys(leaving)))
 
     def _resolved(self, given: dict[str, Any], opener: Opener) -> list[_Resolved]:
         fixed = {key: value for key, value in given.items() if key not in STUDY_KEYS and not key.startswith("sweep.")}
@@ -138,7 +137,7 @@ class Scenario:
         resolved = []
         for values in combinations(read_axes(given)):
             settings = validate({key: self._located(key, value) for key, value in (fixed | values).items()})
-            settings, own = opener.open(settings)
+            own = opener.open(settings)
             resolved.append(_Resolved(values, resolve(settings, own), own))
         return resolved
 
@@ -148,46 +147,33 @@ class Scenario:
     def _point(self, values: dict[str, Any], settings: Settings, own: OwnChannels | None) -> Point:
         point = Point.of(values, settings, own)
         refuse_excess(point)
-        point.place(0)
-        shape = point.setup.shape
+        point.place(0)  # refuses a layout that has no room for the nodes
         for scheme in self.schemes.values():
-            if isinstance(scheme, str):
-                schemes.check_size(
-                    scheme, shape.users, shape.subcarriers, shape.antennas, **dict(point.settings.design)
-                )
-            if designs_taps(scheme):
-                point.setup.hardware.check_causal(point.setup.time_domain)
-            if scheme == "causal":
-                check_taps(settings.relay.taps, shape.antennas, point.setup.numerology, "relay.taps")
+            check_at(point, scheme)
         return point
 
 
-def _blank_cautions(points: list[Point]) -> list[str]:
-    """How many places of a grid are too near a node. It is an error if all are."""
-    reasons = [point.blank for point in points if point.blank]
-    if len(reasons) == len(points):
-        raise InputError(reasons[0])
-    if not reasons:
-        return []
-    return [f"{len(reasons)} of the sweep's {len(points)} points are left blank. At the first, {reasons[0]}"]
+def _cautions(points: list[Point]) -> Iterator[str]:
+    """Those of each point, and how many places of a grid are too near a node. It is an error if all are."""
+    blanks = [point.blank for point in points if point.blank]
+    if len(blanks) == len(points):
+        raise InputError(blanks[0])
+    for point in points:
+        if not point.blank:
+            yield from (caution for section in point.settings.sections for caution in section.cautions(point))
+            yield from link_cautions(point)
+    if blanks:
+        yield f"{len(blanks)} of the sweep's {len(points)} points are left blank. At the first, {blanks[0]}"
 
 
 def _stated(flat: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in flat.items() if value is not None}
 
 
-def _key_names(given: dict[str, Any]) -> set[str]:
-    return {*given, *swept_keys(given)}
-
-
 def _idle(given: dict[str, Any], resolved: list[_Resolved]) -> dict[str, str]:
     """The stated keys that no point reads, each with what it would take."""
-    stated = _key_names(given)
-    return {
-        key: need
-        for key, need in unused_keys(resolved[0].settings).items()
-        if key in stated and all(key in unused_keys(each.settings) for each in resolved)
-    }
+    stated, unused = {*given, *swept_keys(given)}, unused_keys([each.settings for each in resolved])
+    return {key: need for key, need in unused.items() if key in stated}
 
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]

@@ -13,7 +13,7 @@ from linksim.scenario.sections.csi import Csi
 from linksim.scenario.sections.design import DesignOptions
 from linksim.scenario.sections.eavesdroppers import Eavesdroppers
 from linksim.scenario.sections.layout import LayoutKeys
-from linksim.scenario.sections.network import Network
+from linksim.scenario.sections.network import NetworkKeys
 from linksim.scenario.sections.ofdm import Ofdm
 from linksim.scenario.sections.parameters import Parameters
 from linksim.scenario.sections.power import Power
@@ -28,7 +28,7 @@ class Settings(Section):
     """Every key that can be swept."""
 
     seed: Annotated[int, count(0, 2**63 - 1)] = 0
-    network: Network = Network()
+    network: NetworkKeys = NetworkKeys()
     ofdm: Ofdm = Ofdm()
     channel: Channel = Channel()
     layout: LayoutKeys | None = None

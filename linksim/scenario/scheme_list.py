@@ -1,14 +1,21 @@
-"""The schemes of a study: built-in ones by name, and users' functions."""
+"""The schemes of a study, built-in ones by name and users' functions, and whether they can run."""
 
+from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
 
 from linksim.errors import InputError
+from linksim.network.designer import CAUSAL_OPTIONS, designs_taps
 from linksim.scenario.fingerprint import name_of
+from linksim.scenario.point import Point
+from linksim.scenario.sections.design import FOR_ANY_SCHEME
 from linksim.scenario.values import as_list, choice, read
-from linksim.schemes import SCHEMES, Scheme
+from linksim.schemes import SCHEMES, Scheme, check_size
+from linksim.schemes.causal.scheme import check_taps
+from linksim.schemes.registry import check_signature
 
 DEFAULT_SCHEMES = ("effin", "optin", "joint", "ic-fs")
+_PASSED = ("scheme", "channels", "tx_power", "relay_power", "csi_error", "self_interference", "rng")
 
 
 def named_schemes(value: Any) -> dict[str, str | Scheme]:
@@ -32,3 +39,27 @@ def named_schemes(value: Any) -> dict[str, str | Scheme]:
     if not schemes:
         raise InputError(f"schemes is empty. Choose at least one of: {', '.join(SCHEMES)}.")
     return schemes
+
+
+def check_parameters(parameters: Mapping[str, Any]) -> None:
+    """Refuse a parameter that has the name of an argument which linksim passes."""
+    for name, value in parameters.items():
+        if name in (*_PASSED, *CAUSAL_OPTIONS, *FOR_ANY_SCHEME):
+            raise InputError(f"parameters.{name} is {value!r}, but linksim itself passes {name}. Choose another name.")
+
+
+def check_arguments(scheme: str | Scheme, parameters: Mapping[str, Any]) -> None:
+    """Refuse a scheme that cannot be called with what a study passes."""
+    causal = CAUSAL_OPTIONS if designs_taps(scheme) else ()
+    check_signature(scheme, ["csi_error", *FOR_ANY_SCHEME, *causal, *parameters])
+
+
+def check_at(point: Point, scheme: str | Scheme) -> None:
+    """Refuse a scheme that cannot serve the point's sizes or its relay."""
+    setup, shape = point.setup, point.setup.shape
+    if isinstance(scheme, str):
+        check_size(scheme, shape.users, shape.subcarriers, shape.antennas, **dict(point.settings.design))
+    if designs_taps(scheme):
+        setup.hardware.check_causal(setup.time_domain)
+    if scheme == "causal":
+        check_taps(point.settings.relay.taps, shape.antennas, setup.numerology, "relay.taps")

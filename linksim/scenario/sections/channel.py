@@ -13,9 +13,8 @@ from linksim.channel import PROFILES, Cdl, ChannelModel, DelayProfile, OwnChanne
 from linksim.errors import InputError
 from linksim.model import PerLink
 from linksim.numerics.arrays import from_db
-from linksim.scenario.link_cautions import link_cautions
-from linksim.scenario.own_channels import Source, decided_keys
 from linksim.scenario.sections.section import LEVEL, LEVEL_OR_OFF, Conflict, Need, Section
+from linksim.scenario.source import Source
 from linksim.scenario.values import choice, number, several
 
 if TYPE_CHECKING:
@@ -51,16 +50,28 @@ class Channel(Section):
     from_relay_gain_db: Annotated[float, LEVEL_OR_OFF] = 0.0
     _own_paths: bool = PrivateAttr(False)
 
-    def holding(self, own: OwnChannels) -> "Channel":
-        """A copy that knows whether the user's channels are paths."""
-        copy = self.model_copy()
-        copy._own_paths = own.max_delay_s is not None
+    def with_model(self, own: OwnChannels | None) -> "Channel":
+        """A copy whose model is chosen, and which knows whether the user's channels, if any, are paths."""
+        implied = (
+            "file" if self.file else "source" if self.source else "rayleigh" if self.delays_ns is None else "custom"
+        )
+        model = self.model or implied
+        if model in _OWN and model != implied:
+            wanted = "the path of a .npz or .mat file" if model == "file" else "a function or arrays, in Python"
+            raise InputError(f"channel.model is {model!r}, but channel.{model} is missing. Give {wanted}.")
+        copy = self.model_copy(update={"model": model})
+        copy._own_paths = own is not None and own.max_delay_s is not None
         return copy
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the channels are the user's, from a file or a source."""
+        return self.model in _OWN
 
     @property
     def has_taps(self) -> bool:
         """Whether the model gives paths with delays, and not subcarriers."""
-        return self._own_paths if self.model in _OWN else self.model != "rayleigh"
+        return self._own_paths if self.is_own else self.model != "rayleigh"
 
     @property
     def doppler_hz(self) -> float:
@@ -70,26 +81,13 @@ class Channel(Section):
     @property
     def refusal(self) -> str:
         """The remedy for a key that this model cannot serve."""
-        if self.model in _OWN and not self.has_taps:
+        if self.is_own and not self.has_taps:
             return f"Your channel.{self.model} gives subcarriers. Remove the key, or give paths with their delays."
         return f"The channel model {self.model!r} does not allow it. Remove the key, or choose another channel.model."
 
-    def choices_with(self, given: "Settings", own: OwnChannels | None) -> dict[str, Any]:
-        """The model, and what the user's own channels decide, if there are any. The other tables choose after these."""
-        implied = (
-            "file" if self.file else "source" if self.source else "rayleigh" if self.delays_ns is None else "custom"
-        )
-        model = self.model or implied
-        if model not in _OWN:
-            return {"channel.model": model}
-        if own is None or model != implied:
-            wanted = "the path of a .npz or .mat file" if model == "file" else "a function or arrays, in Python"
-            raise InputError(f"channel.model is {model!r}, but channel.{model} is missing. Give {wanted}.")
-        return {"channel.model": model} | decided_keys(own, given)
-
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         model = self.model or ""
-        cannot = "Your own channels are used as they are. Remove the key." if model in _OWN else self.refusal
+        cannot = "Your own channels are used as they are. Remove the key." if self.is_own else self.refusal
         yield Conflict(
             "channel.model", model == "uma" and settings.layout is None, "It needs positions. Add a [layout]."
         )
@@ -114,21 +112,11 @@ class Channel(Section):
         yield Need(model[:3] in ("tdl", "cdl"), "channel.delay_spread_ns", "needs a tdl or cdl model.")
         yield Need(model == "file", "channel.file", "needs channel.model = 'file'.")
         yield Need(model == "source", "channel.source", "needs channel.model = 'source'.")
-        yield Need(model in _OWN, "channel.axes", "needs a channel.file or a channel.source.")
+        yield Need(self.is_own, "channel.axes", "needs a channel.file or a channel.source.")
 
     def cautions(self, point: "Point") -> Iterator[str]:
-        yield from link_cautions(point)
-        if self.model == "custom":
-            yield from self._unit_slips()
-        # At other points of a sweep it may well have an effect.
-        swept = not {"channel.speed_kmh", "channel.model"}.isdisjoint(point.values)
-        if self.carrier_ghz != Channel().carrier_ghz and not (self.speed_kmh or point.layout or swept):
-            yield (
-                f"channel.carrier_ghz is {self.carrier_ghz:g}, but has no effect: it acts only through "
-                "channel.speed_kmh and a [layout]."
-            )
-
-    def _unit_slips(self) -> Iterator[str]:
+        if self.model != "custom":
+            return
         longest, levels = max(self.delays_ns or (0,)), self.powers_db or ()
         if 0 < longest <= 5:
             unit, factor = ("seconds", "1e9") if longest < 1e-3 else ("µs", "1000")
@@ -148,7 +136,7 @@ class Channel(Section):
 
     def build(self, own: OwnChannels | None) -> ChannelModel:
         """What draws the channels."""
-        if own and self.model in _OWN:
+        if own and self.is_own:
             return own
         family, _, letter = (self.model or "").partition("-")
         motion = self.carrier_ghz * 1e9, self.speed_kmh / 3.6

@@ -10,8 +10,7 @@ from linksim.network import Feedback
 from linksim.numerics.arrays import from_db
 from linksim.phy.pilots import Pilots
 from linksim.scenario.sections.ofdm import MAX_SUBCARRIERS
-from linksim.scenario.sections.relay import slip_of_seconds
-from linksim.scenario.sections.section import Conflict, Need, Section
+from linksim.scenario.sections.section import Conflict, Need, Section, slip_of_seconds
 from linksim.scenario.values import choice, count, number
 
 if TYPE_CHECKING:
@@ -54,15 +53,12 @@ class Csi(Section):
                 f"ofdm.blocks_per_drop is {setup.blocks}, not a multiple of csi.report_period_blocks, "
                 f"{self.report_period_blocks}. The designs' ages then do not count equally. Make it a multiple."
             )
-        yield from self._slips()
-        timing = {"csi.feedback_delay_ms": self.feedback_delay_ms, "csi.design_latency_ms": self.design_latency_ms}
-        for key, delay_ms in timing.items():
-            if delay_ms and not setup.feedback.doppler_hz and "channel.speed_kmh" not in point.values:
-                yield f"{key} is {delay_ms:g}, which has no effect while nothing moves. Give channel.speed_kmh."
-            elif 0 < delay_ms <= 0.02:
-                yield slip_of_seconds(key, delay_ms, "ms", 1e3)
+        yield from self._unit_slips()
 
-    def _slips(self) -> Iterator[str]:
+    def _unit_slips(self) -> Iterator[str]:
+        for key in ("feedback_delay_ms", "design_latency_ms"):
+            if 0 < getattr(self, key) <= 0.02:
+                yield slip_of_seconds(f"csi.{key}", getattr(self, key), "ms", 1e3)
         if self.mode == "error" and self.error_db is not None and 0 < self.error_db < 1:
             yield (
                 f"csi.error_db is {self.error_db:g}: the error is as strong as the channel. The key is in dB. "

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from linksim.scenario.schema import Settings
 
 MAX_SUBCARRIERS = 8192
-_QAM_ALIASES = {"4qam": "qpsk", "qam4": "qpsk"} | {f"qam{order}": f"{order}qam" for order in (16, 64, 256)}
+_QAM_ALIASES = {"4qam": "qpsk", "qam4": "qpsk"} | {f"qam{order}": f"{order}qam" for order in (16, 64, 256, 1024)}
 
 
 def _bandwidth(value: Any) -> float:
@@ -66,7 +66,7 @@ class Ofdm(Section):
         yield Conflict(
             "ofdm.nr_bandwidth_mhz",
             self.nr_bandwidth_mhz and (self.subcarriers or self.lte_bandwidth_mhz),
-            "Give only one of it, ofdm.lte_bandwidth_mhz and ofdm.subcarriers, or a file's subcarriers.",
+            "Give only one of it, ofdm.lte_bandwidth_mhz and ofdm.subcarriers.",
         )
         yield Conflict(
             "ofdm.nr_bandwidth_mhz",

@@ -40,8 +40,8 @@ class Power(Section):
 
     def absolute(self, settings: "Settings") -> bool:
         """Whether powers are in dBm: always with a layout, and with the user's own channels if a key asks for it."""
-        own_gains = settings.channel.model in ("file", "source")
-        return settings.layout is not None or (own_gains and not self.model_fields_set.isdisjoint(_ABSOLUTE))
+        asked = not self.model_fields_set.isdisjoint(_ABSOLUTE)
+        return settings.layout is not None or (settings.channel.is_own and asked)
 
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         users, per_bit = settings.network.users, self.ebn0_db is not None

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from linksim.channel import Shape
 from linksim.network import Hardware
 from linksim.numerics.arrays import from_db
-from linksim.scenario.sections.section import NEEDS_SAMPLES, Conflict, Need, Section
+from linksim.scenario.sections.section import NEEDS_SAMPLES, Conflict, Need, Section, slip_of_seconds
 from linksim.scenario.values import choice, count, number, to_switch
 
 if TYPE_CHECKING:
@@ -69,8 +69,3 @@ class Relay(Section):
             latency_s=self.latency_ns / 1e9,
             taps=self.taps,
         )
-
-
-def slip_of_seconds(key: str, value: float, unit: str, per_second: float) -> str:
-    """The warning for a time so short that it looks like a number of seconds."""
-    return f"{key} is {value:g}, and its unit is {unit}. For {value:g} s, give {value * per_second:g}."

@@ -53,3 +53,8 @@ class Section(BaseModel):
     def cautions(self, point: "Point") -> Iterable[str]:
         """Reasons why a point's numbers may not be what its author expects."""
         return ()
+
+
+def slip_of_seconds(key: str, value: float, unit: str, per_second: float) -> str:
+    """The warning for a time so short that it looks like a number of seconds."""
+    return f"{key} is {value:g}, and its unit is {unit}. For {value:g} s, give {value * per_second:g}."

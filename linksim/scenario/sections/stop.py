@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
+from linksim.channel import OwnChannels
 from linksim.scenario.sections.section import NEEDS_SAMPLES, Conflict, Section
 from linksim.scenario.values import choice, count, number
 
 if TYPE_CHECKING:
+    from linksim.scenario.point import Point
     from linksim.scenario.schema import Settings
 
 
@@ -37,3 +39,11 @@ class Stop(Section):
         yield Conflict(
             "stop.metric", self.metric == "bler" and settings.coding.code == "none", "It needs a coding.code."
         )
+
+    def cautions(self, point: "Point") -> Iterator[str]:
+        own = point.model
+        if isinstance(own, OwnChannels) and own.drops and (self.drops or 0) > own.drops:
+            yield (
+                f"stop.drops is {self.drops}, but {own.name} holds {own.drops}. A repeat would not be a new channel, "
+                "so the study stops there. For more bits on each, raise ofdm.blocks_per_drop."
+            )

@@ -271,7 +271,7 @@ def test_suspicious_gains_and_delays_warn_with_their_cause():
         ({"channel.delays_ns": [0, 2e-7], "channel.powers_db": [0, -3]}, "seconds, multiply them by 1e9"),
         ({"channel.delays_ns": [0, 2.5], "channel.powers_db": [0, -3]}, "µs, multiply them by 1000"),
         ({"channel.delays_ns": [0, 200], "channel.powers_db": [1, 0.5]}, "linear powers"),
-        ({"channel.carrier_ghz": 28}, "carrier_ghz is 28, but has no effect"),
+        ({"channel.carrier_ghz": 28}, "carrier_ghz has no effect"),
         ({"channel.carrier_ghz": 28, "sweep.channel.speed_kmh": [0, 3]}, "^$"),
         ({"channel.carrier_ghz": 3.5, "layout": {}}, "^$"),
     ],

@@ -11,7 +11,7 @@ from tests.helpers import scenario
         ({"csi.error_db": 0.01}, "give -20"),
         ({"csi.error_db": 20}, "Did you mean -20"),
         ({"csi.feedback_delay_ms": 0.004, "channel.speed_kmh": 3}, "For 0.004 s, give 4"),
-        ({"csi.design_latency_ms": 2}, "no effect while nothing moves"),
+        ({"csi.design_latency_ms": 2}, "no effect: it needs channels that move"),
         ({"relay.timing_mismatch_ns": 3e-8}, "give 30"),
         ({"relay.isolation_db": 1e-11}, "Did you mean 110"),
         ({"relay.isolation_db": -110}, "Did you mean 110"),
