@@ -35,6 +35,7 @@ _HABITS: list[tuple[str, Any]] = [
 ]
 # What a line that is not TOML looks like, and the remedy.
 _SLIPS = {
+    r"^```": "Remove the code fence, here and at the end.",
     r"\b(a?range|linspace|logspace)\s*\(": "Write a range as 0:5:30, or as { start = 0, stop = 30, step = 5 }.",
     r"=\s*(None|null)\b": "Leave the key out.",
     r"^%|\s%": "A comment begins with #.",

@@ -4,6 +4,7 @@ import dis
 import hashlib
 from collections.abc import Iterator
 from functools import partial
+from pathlib import PurePath
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -13,7 +14,7 @@ from linksim.model import Channels
 
 _VARIABLES = ("LOAD_GLOBAL", "LOAD_DEREF", "STORE_GLOBAL", "STORE_DEREF")
 _WRITES = ("STORE_GLOBAL", "STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR")
-_MUTATORS = ("append", "extend", "insert", "pop", "update", "setdefault")
+_MUTATORS = ("add", "append", "extend", "insert", "pop", "update", "setdefault")
 
 
 def name_of(function: Any) -> str:
@@ -35,6 +36,10 @@ def fingerprint(function: Any) -> str:
 def _traits(value: Any, seen: set[int]) -> Iterator[str]:
     if isinstance(value, int | float | complex | str | bytes | np.generic | None):
         yield repr(value)
+    elif isinstance(value, range | slice | PurePath):
+        yield str(value)
+    elif isinstance(value, set | frozenset):
+        yield from sorted("\n".join(_traits(member, set(seen))) for member in value)
     elif isinstance(value, np.ndarray):
         yield hashlib.sha256(value.tobytes()).hexdigest()
     elif isinstance(value, Channels):

@@ -133,7 +133,8 @@ class Scenario:
 
     def _resolved(self, given: dict[str, Any], opener: Opener) -> list[_Resolved]:
         fixed = {key: value for key, value in given.items() if key not in STUDY_KEYS and not key.startswith("sweep.")}
-        validate(fixed)
+        if source := validate(fixed).channel.source:
+            fixed["channel.source"] = source  # or every point would hash its arrays again
         resolved = []
         for values in combinations(read_axes(given)):
             settings = validate({key: self._located(key, value) for key, value in (fixed | values).items()})

@@ -12,8 +12,6 @@ from linksim.channel.own.reading import FORMS, Axes, named_arrays, parts_of
 from linksim.errors import InputError
 from linksim.scenario.fingerprint import fingerprint, name_of
 
-_SAMPLED_VALUES = 1024
-
 
 class Source(str):
     """The text that names a source in results, with the function or arrays as `given`.
@@ -74,10 +72,11 @@ def _function_label(function: Any) -> str:
 
 
 def _arrays_label(value: Any) -> str:
-    """A mark from a sample of the values. It only tells them apart in a sweep: results are kept by their digest."""
+    """A mark that tells arrays apart in a sweep. Results are kept by their digest, which ignores types and axes."""
     try:
-        arrays = [np.asarray(array) for array in named_arrays(parts_of(value)[0]).values()]
+        parts = [named_arrays(part) for part in parts_of(value)]
+        arrays = [(name, np.asarray(array)) for part in parts for name, array in part.items()]
     except (TypeError, ValueError, RuntimeError):
         raise ValueError(f"{FORMS} Or give a function of a NumPy generator that returns them.") from None
-    samples = [array.flat[:: max(array.size // _SAMPLED_VALUES, 1)] for array in arrays if not array.dtype.hasobject]
-    return f"arrays {fingerprint(samples)[:6]}"
+    numbers = [(name, array.shape, array) for name, array in arrays if not array.dtype.hasobject]
+    return f"arrays {fingerprint(numbers)[:6]}"

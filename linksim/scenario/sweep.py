@@ -60,8 +60,13 @@ def swept_keys(flat: Mapping[str, Any]) -> list[str]:
 
 
 def with_changes(flat: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The flat keys with other values. A key that is set, or swept anew, leaves the axis that it was on."""
+    """The flat keys with other values. A key that is set, or swept anew, leaves the axis that it was on.
+
+    Unsetting "layout" removes all its keys.
+    """
     flat = dict(flat)
+    if changes.get("layout", {}) is None:
+        flat = with_changes(flat, {key: None for key in (*flat, *swept_keys(flat)) if key.startswith("layout.")})
     for name, value in changes.items():
         for key in swept_keys({name: value}) or [name]:
             for axis in [axis for axis in flat if axis != name and key in swept_keys({axis: None})]:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -125,5 +126,5 @@ def as_list(value: Any) -> list[Any]:
 
 
 def squash(word: str) -> str:
-    """A word without case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", word.casefold())
+    """A word without case, spaces and punctuation, and with full-width letters as plain ones."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", word).casefold())

@@ -49,6 +49,7 @@ def read(tmp_path, content):
         CLEAN.replace(" = ", "\u00a0=\u00a0"),
         CLEAN.replace('"eva"', '" EVA"').replace("16qam", "16-QAM").replace("ic-fs", "IC_FS"),
         CLEAN.replace("16qam", "QAM 16").replace("[ofdm]", "[OFDM]").replace("drops", "Drops"),
+        CLEAN.replace("eva", "\uff45\uff56\uff41"),
         CLEAN.replace("= 10", "= 10.0").replace("200", "2e2").replace("seed = 1", 'seed = "1"'),
         CLEAN.replace('["ic-fs"]', '"ic-fs"').replace("0.2,", '"0.2",'),
         CLEAN.replace("power.tx_db", '"power.tx_db"'),

@@ -54,6 +54,18 @@ def test_a_bad_sweep_is_refused_with_the_remedy(sweep, words):
         Scenario(sweep=sweep)
 
 
+def test_unsetting_the_layout_removes_all_its_keys():
+    sweep = {"layout.site_distance_m, seed": [[300, 1], [500, 2]]}
+    bare = Scenario(layout={"placement": "edge"}, sweep=sweep).replace({"layout": None})
+    assert bare.to_dict() == Scenario(sweep={"seed": [1, 2]}).to_dict()
+
+
+def test_a_new_sweep_of_a_key_without_effect_is_refused_and_not_dropped():
+    study = Scenario(csi={"error_db": -20}, sweep={"csi.mode": ["perfect", "error"]})
+    with pytest.raises(InputError, match=r"csi\.error_db .* no effect"):
+        study.replace({"csi.mode": "perfect", "sweep.csi.error_db": [-30, -10]})
+
+
 def test_a_grid_moves_one_ue_and_leaves_the_others():
     layout = {"ues_m": [[50, 0], [0, 60], [-70, 0]]}
     study = Scenario(layout=layout, sweep={"layout.ues_m": {"x": "20:10:40", "y": [-30, 30], "number": 2}})
@@ -89,6 +101,7 @@ def test_matlabs_and_pythons_habits_just_work(tmp_path, written, values):
         ("sweep.power.tx_db = [37,5 40]", "decimal point"),
         ("sweep.power.tx_db = [10 - 20]", "not TOML"),
         ("ofdm.target_ber = 10^-3", "1e-3"),
+        ("```toml\nseed = 1\n```", "code fence"),
         ("seed = 1 % the seed", "begins with #"),
         ("ofdm.fft_size = 64", "follows from ofdm.subcarriers"),
         ("network.eavesdroppers = 2", "network.listeners"),
@@ -133,6 +146,9 @@ def test_an_option_that_nothing_takes_warns():
         {"relay.isolation_db": 80, "schemes": ["ic-fs"]},
         {"stop.min_drops": 5},
         {"eavesdroppers.colluding": False, "network.users": 1},
+        {"channel.cross_gain_db": -10, "network.users": 1},
+        {"layout.placement": "edge", "layout.ues_m": [[0, 90], [-80, -50], [140, -80]]},
+        {"layout.listener_placement": "corner"},
     ],
 )
 def test_a_key_that_nothing_in_the_study_reads_warns(keys):

@@ -20,7 +20,8 @@ class GeneratedChannels(OwnChannels):
     """Calls ``function(rng, **parameters)`` for each drop, and for a few trial drops when it is made.
 
     The digest is `fingerprint`, which stands for the function's code. Without parameters it also covers the first
-    trial drop, which shows changes in other modules and in files. With them it must be the same at every sweep point.
+    trial drop, which shows changes in other modules and in files. With them it must be the same for all their values,
+    so it covers the stated axes instead.
     """
 
     def __init__(
@@ -36,7 +37,8 @@ class GeneratedChannels(OwnChannels):
         self._sizes = describe(first)
         trials = [self._drop(np.random.default_rng(seed)) for seed in range(1, SURVEYED_DROPS)]
         super().__init__(name, self._surveyed(stack([first, *trials])))
-        self.digest = hashlib.sha256(fingerprint.encode() + (b"" if parameters else _outline(first))).hexdigest()
+        outline = repr(sorted(self._stated.items())) if parameters else _outline(first)
+        self.digest = hashlib.sha256((fingerprint + outline).encode()).hexdigest()
 
     def draw(self, rng: np.random.Generator, spec: DropSpec) -> Realization:
         """What the function returns for this generator."""
@@ -87,7 +89,7 @@ def _alike(first: tuple[StoredLinks, ...], second: tuple[StoredLinks, ...]) -> b
     )
 
 
-def _outline(links: tuple[StoredLinks, ...]) -> bytes:
+def _outline(links: tuple[StoredLinks, ...]) -> str:
     """A few sums of each array to four digits, so that another machine's rounding does not count as a change."""
     sums = []
     for array in _arrays(links):
@@ -95,4 +97,4 @@ def _outline(links: tuple[StoredLinks, ...]) -> bytes:
         size = np.abs(values).max()
         weights = np.exp(1j * np.sqrt(np.arange(1, values.size + 1)))
         sums += [np.linalg.norm(values), np.linalg.norm(values + size * weights), abs(values @ weights + size)]
-    return " ".join(f"{total:.3e}" for total in sums).encode()
+    return " ".join(f"{total:.3e}" for total in sums)

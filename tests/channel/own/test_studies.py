@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -210,6 +211,33 @@ def test_a_changed_function_or_value_is_caught_and_an_unchanged_one_resumes(tmp_
         run(source_with(1.0))
 
 
+def test_other_axes_are_other_physics_for_a_function_with_parameters():
+    def square(rng, level):
+        return {name: level * complex_normal(rng, (8, 2, 2)) for name in "hfg"}
+
+    keys = {"parameters.level": 1}
+    assert point(square, keys).physics != point(square, keys | {"channel.axes": "subcarrier, tx, rx"}).physics
+
+
+def test_swept_arrays_may_differ_in_a_single_link_or_in_a_later_drop():
+    arrays = responses(np.random.default_rng(0), (128,))
+    blocked = arrays | {"h": arrays["h"] * [[1, 0], [1, 1]]}
+    sources = [arrays, blocked, [arrays, blocked]]
+    assert len(points_of(linksim.Scenario(QUICK | {"sweep.channel.source": sources}))) == 3
+
+
+def test_a_parameter_may_serve_only_a_later_source_of_the_sweep():
+    assert not cautions(None, {"sweep.channel.source": [lambda rng: rayleigh(rng), rayleigh], "parameters.level": 2})
+
+
+@pytest.mark.parametrize(
+    "kind", [lambda n: {0, n}, lambda n: frozenset({"a", (n,)}), range, lambda n: Path(f"{n}.npz")]
+)
+def test_sets_ranges_and_paths_are_part_of_a_fingerprint(kind):
+    marks = [fingerprint(partial(print, kind(n))) for n in (2, 2, 3)]
+    assert marks[0] == marks[1] != marks[2]
+
+
 def test_channels_that_a_function_reads_are_part_of_its_fingerprint():
     marks = [fingerprint(partial(print, rayleigh(np.random.default_rng(seed)))) for seed in (0, 0, 1)]
     assert marks[0] == marks[1] != marks[2]
@@ -245,7 +273,7 @@ def test_a_source_that_cannot_be_used_is_named(source, keys, message):
 
 
 def test_suspicious_gains_and_delays_warn_with_their_cause():
-    physical, dbm = partial(traced), {"power.tx_dbm": 30}
+    physical, dbm = traced, {"power.tx_dbm": 30}
     layout = {"layout.base_stations_m": [[-200, 0], [200, 0]]}
     assert not cautions(physical, dbm) and not cautions(rayleigh)
     assert "Give power.tx_dbm" in cautions(physical)
