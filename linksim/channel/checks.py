@@ -1,9 +1,8 @@
-"""Checks of the settings that several channel models share."""
+"""The check of a number's range, which the models and the layout share."""
 
 import math
-from collections.abc import Collection
 
-from linksim.errors import InputError, suggest
+from linksim.errors import InputError
 
 
 def check_range(key: str, value: float, low: float = -math.inf, high: float = math.inf) -> None:
@@ -11,9 +10,3 @@ def check_range(key: str, value: float, low: float = -math.inf, high: float = ma
     if not (math.isfinite(value) and low <= value <= high):
         bounds = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
         raise InputError(f"{key} is {value:g}. Give a finite number{bounds}.")
-
-
-def check_choice(key: str, value: str, choices: Collection[str]) -> None:
-    """Refuse a word that is not one of the choices."""
-    if value not in choices:
-        raise InputError(f"{key} is {value!r}. {suggest(str(value), choices)}")

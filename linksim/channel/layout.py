@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from linksim.channel.cells import Cell, distances, ring
-from linksim.channel.checks import check_choice, check_range
+from linksim.channel.checks import check_range
 from linksim.channel.flight import delayed, flight_times_s, widest_span_s
 from linksim.channel.path_loss import DIRECT, FROM_RELAY, TO_RELAY, PathLoss
 from linksim.channel.realization import (
@@ -25,7 +25,7 @@ from linksim.errors import InputError
 from linksim.model import PerLink
 from linksim.numerics.arrays import BoolArray, FloatArray, from_db
 
-Point = tuple[float, float]
+Position = tuple[float, float]
 Region = Literal["cell", "edge", "corner"]
 Sight = Literal["always", "never", "random"]
 
@@ -53,10 +53,10 @@ class Layout:
     """
 
     site_distance_m: float = 500.0
-    base_stations_m: tuple[Point, ...] | None = None
-    relay_m: Point = (0.0, 0.0)
-    ues_m: tuple[Point, ...] | None = None
-    listeners_m: tuple[Point, ...] | None = None
+    base_stations_m: tuple[Position, ...] | None = None
+    relay_m: Position = (0.0, 0.0)
+    ues_m: tuple[Position, ...] | None = None
+    listeners_m: tuple[Position, ...] | None = None
     placement: Region = "cell"
     listener_placement: Region = "cell"
     edge_fraction: float = 0.8
@@ -86,17 +86,9 @@ class Layout:
             check_range(f"layout.{node}_height_m", getattr(self, f"{node}_height_m"), 0, 1e4)
             check_range(f"layout.{node}_gain_dbi", getattr(self, f"{node}_gain_dbi"), -100, 100)
         for link in ("direct", "to_relay", "from_relay"):
-            check_choice(f"layout.{link}_los", getattr(self, f"{link}_los"), get_args(Sight))
             check_range(f"layout.{link}_shadowing_db", getattr(self, f"{link}_shadowing_db"), 0, 30)
-        for name in ("placement", "listener_placement"):
-            check_choice(f"layout.{name}", getattr(self, name), get_args(Region))
         check_range("layout.edge_fraction", self.edge_fraction, 0, 0.99)
         check_range("layout.penetration_loss_db", self.penetration_loss_db, 0, 200)
-        check_range("channel.carrier_ghz", self.carrier_ghz, 0.1, 100)
-        object.__setattr__(self, "relay_m", _point("relay_m", self.relay_m))
-        for name in ("base_stations_m", "ues_m", "listeners_m"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, tuple(_point(name, point) for point in getattr(self, name)))
         self._check_distances()
 
     def place(self, rng: np.random.Generator, users: int, listeners: int = 0) -> Placement:
@@ -173,7 +165,7 @@ class Layout:
     def _sites(self) -> FloatArray:
         if self.base_stations_m is None:
             return hexagonal_sites(self.site_distance_m)
-        return np.array(self.base_stations_m).reshape(-1, 2)
+        return np.array(self.base_stations_m, float).reshape(-1, 2)
 
     @cached_property
     def _cells(self) -> list[Cell]:
@@ -252,14 +244,3 @@ class Layout:
 def hexagonal_sites(site_distance_m: float) -> FloatArray:
     """The base stations (3, 2) of three hexagons that meet at the origin."""
     return ring(site_distance_m / math.sqrt(3), 3)
-
-
-def _point(name: str, value: Point) -> Point:
-    problem = f"layout.{name} holds {value!r}. A point is two finite numbers in m, such as [120, -40]."
-    try:
-        x, y = (float(coordinate) for coordinate in value)
-    except (TypeError, ValueError):
-        raise InputError(problem) from None
-    if not (math.isfinite(x) and math.isfinite(y)):
-        raise InputError(problem)
-    return x, y

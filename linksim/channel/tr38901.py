@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from linksim.channel.checks import check_choice, check_range
+from linksim.channel.checks import check_range
 from linksim.channel.realization import ChannelModel, DropSpec, Fading, Realization, draw_seed
 from linksim.channel.sionna_calls import STILL, Sionna, TimeGrid, borrowed_sionna
 from linksim.channel.statistical import correlate, steering
-from linksim.errors import InputError
 from linksim.model import PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray, from_db
 
@@ -23,9 +22,8 @@ _OPTIONS = {"spec_version": SIONNA_SPEC_VERSION, "precision": "double", "device"
 _LAST_DELAY = {"A": 9.6586, "B": 4.7834, "C": 8.6523, "D": 12.525, "E": 20.6519}  # in delay spreads
 
 
-def _check_motion(carrier_hz: float, speed_mps: float) -> None:
-    check_range("channel.carrier_ghz", carrier_hz / 1e9, 0.5, 100)
-    check_range("channel.speed_kmh", speed_mps * 3.6, 0)
+def _check_carrier(carrier_hz: float) -> None:
+    check_range("For a model of TR 38.901, channel.carrier_ghz", carrier_hz / 1e9, 0.5, 100)
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,7 @@ class _DelayLine(ChannelModel):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "letter", self.letter.upper())
-        check_choice("The letter of channel.model", self.letter, _LAST_DELAY)
-        check_range("channel.delay_spread_ns", self.delay_spread_s * 1e9, 0)
-        _check_motion(self.carrier_hz, self.speed_mps)
+        _check_carrier(self.carrier_hz)
 
     @property
     def max_delay_s(self) -> float:
@@ -85,10 +81,6 @@ class Tdl(_DelayLine):
     """
 
     relay_correlation: float = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_range("channel.relay_correlation", self.relay_correlation, 0, 1)
 
     def _paths(
         self, sionna: Sionna, rng: np.random.Generator, grid: TimeGrid, links: int, rx: int, tx: int
@@ -151,7 +143,7 @@ class Uma(ChannelModel):
     has_path_loss = True
 
     def __post_init__(self) -> None:
-        _check_motion(self.carrier_hz, self.speed_mps)
+        _check_carrier(self.carrier_hz)
 
     @property
     def max_delay_s(self) -> float:
@@ -161,10 +153,7 @@ class Uma(ChannelModel):
     def draw(self, rng: np.random.Generator, spec: DropSpec) -> Realization:
         """One drop at `spec.placement`, where `spec.gains` holds the antenna gains alone."""
         placement = spec.placement
-        if placement is None:
-            raise InputError("channel.model is 'uma', which needs the nodes' positions. Add a [layout] table.")
-        check_range("With channel.model 'uma', layout.relay_height_m", placement.heights.relay, 1.5, 22.5)
-        check_range("With channel.model 'uma', layout.ue_height_m", placement.heights.receiver, 1.5, 22.5)
+        assert placement is not None
         grid = TimeGrid.of(spec, self.speed_mps, self.carrier_hz)
         turn, headings = rng.uniform(0, 2 * np.pi), rng.uniform(0, 2 * np.pi, spec.shape.receivers)
         sites = _Nodes(placement.base_stations, placement.heights.base_station)

@@ -13,6 +13,7 @@ from tests.helpers import LAYOUT, point, scenario
 C = 299_792_458
 SITES, RELAY, UES, LISTENER = [(-400, 0, 30), (250, 90, 30)], (20, -30, 8), [(-90, 40, 2), (60, 70, 2)], (200, 150, 2)
 FIXED = LAYOUT | {
+    "layout.placement": None,
     "layout.base_stations_m": [site[:2] for site in SITES],
     "layout.relay_m": RELAY[:2],
     "layout.ues_m": [ue[:2] for ue in UES],

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from matplotlib.path import Path
 from scipy import stats
 
+from linksim import Scenario
 from linksim.channel import Layout, Placement, Shape
 from linksim.errors import InputError
 
@@ -186,9 +187,9 @@ def test_shadowing_is_log_normal_and_shared_by_the_relays_antennas():
 )
 def test_bad_settings_name_their_key(settings, message):
     with pytest.raises(InputError, match=message):
-        Layout(**settings).place(np.random.default_rng(0), 3)
+        Scenario(layout=settings, network={"users": 3, "listeners": 0})
 
 
 def test_other_numbers_of_users_need_coordinates():
     with pytest.raises(InputError, match=r"give 4 points in layout\.base_stations_m"):
-        Layout().place(np.random.default_rng(0), 4)
+        Scenario(layout={}, network={"users": 4})

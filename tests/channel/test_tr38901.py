@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from linksim import Scenario
 from linksim.channel import Cdl, DropSpec, Layout, Placement, Shape, Tdl, Uma
 from linksim.channel.sionna_calls import TimeGrid
 from linksim.errors import InputError
@@ -145,16 +146,21 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("make", "message"),
+    ("keys", "message"),
     [
-        (lambda: Tdl("f", 1e-7, 2e9), "channel.model"),
-        (lambda: Cdl("a", -1e-7, 2e9), "channel.delay_spread_ns"),
-        (lambda: Uma(2.0), "channel.carrier_ghz"),
-        (lambda: Uma(2e9).draw(None, DropSpec(0, SMALL, SMALL.per_link())), r"\[layout\]"),
-        (lambda: draw(Uma(2e9), placement=Layout(relay_height_m=40).place(np.random.default_rng(0), 3, 1)), "height"),
-        (lambda: draw(MOVING[0], span_s=100), "shorter drops"),
+        ({"channel.model": "tdl-f"}, "channel.model"),
+        ({"channel.model": "cdl-a", "channel.delay_spread_ns": -100}, "channel.delay_spread_ns"),
+        ({"channel.model": "tdl-a", "channel.carrier_ghz": 0.2}, "channel.carrier_ghz"),
+        ({"channel.model": "uma", "channel.carrier_ghz": 0.2, "layout": {}}, "channel.carrier_ghz"),
+        ({"channel.model": "uma"}, r"\[layout\]"),
+        ({"channel.model": "uma", "layout.relay_height_m": 40}, "layout.relay_height_m is 40.* 22.5"),
     ],
 )
-def test_bad_settings_name_their_key(make, message):
+def test_bad_settings_name_their_key(keys, message):
     with pytest.raises(InputError, match=message):
-        make()
+        Scenario(keys)
+
+
+def test_a_drop_that_needs_too_many_samples_is_refused():
+    with pytest.raises(InputError, match="shorter drops"):
+        draw(MOVING[0], span_s=100)

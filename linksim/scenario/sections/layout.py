@@ -8,16 +8,7 @@ from pydantic import BeforeValidator, create_model
 
 from linksim.channel.layout import Layout, hexagonal_sites
 from linksim.scenario.sections.section import Conflict, Need, Section
-from linksim.scenario.values import (
-    as_list,
-    choice,
-    is_list,
-    number,
-    read,
-    several,
-    to_number,
-    to_switch,
-)
+from linksim.scenario.values import as_list, choice, is_list, number, read, several, to_number, to_switch
 
 if TYPE_CHECKING:
     from linksim.scenario.schema import Settings
@@ -37,10 +28,14 @@ def _points(value: Any) -> tuple[tuple[float, float], ...]:
 
 class _LayoutRules(Section):
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
+        keys = dict(self)
+        for name in ("relay_height_m", "ue_height_m"):
+            too_far = settings.channel.model == "uma" and not 1.5 <= keys[name] <= 22.5
+            yield Conflict(f"layout.{name}", too_far, "With channel.model 'uma', give a height from 1.5 to 22.5 m.")
         # A phase ramp would leave independent subcarriers as they are, and hide what the delays do to the prefix.
         yield Conflict(
             "layout.time_of_flight",
-            dict(self)["time_of_flight"] and not settings.channel.has_taps,
+            keys["time_of_flight"] and not settings.channel.has_taps,
             f"It delays paths, but the channel model {settings.channel.model!r} gives subcarriers. Remove the key, or "
             "choose a channel.model with paths, such as 'flat' or 'epa'.",
         )
@@ -60,7 +55,7 @@ class _LayoutRules(Section):
         """What places the nodes and gives their mean gains."""
         keys = dict(self)
         if settings.network.users == 1 and keys["base_stations_m"] is None:
-            keys["base_stations_m"] = hexagonal_sites(keys["site_distance_m"])[:1]
+            keys["base_stations_m"] = (tuple(hexagonal_sites(keys["site_distance_m"])[0]),)
         return Layout(**keys, carrier_ghz=settings.channel.carrier_ghz)
 
 
