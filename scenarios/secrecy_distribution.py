@@ -12,7 +12,8 @@ import linksim
 if len(sys.argv) < 2:
     sys.exit(__doc__)
 results = linksim.load(sys.argv[1])
-blocks, sweep = results.blocks, list(results.scenario.get("sweep", {}))
+blocks = results.blocks
+sweep = [key for together in results.scenario.get("sweep", {}) for key in together.split(", ")]
 first_point = blocks[(blocks[sweep] == blocks[sweep].iloc[0]).all(axis=1)]
 
 # Secrecy outage: the share of blocks whose secrecy rate is below a target, here a tenth of the highest scheme's mean.
@@ -22,7 +23,8 @@ print(f"Share of blocks with no design, and in which a user has under {target:.2
 print(below.groupby([*sweep, "scheme"], sort=False)[["no_design", "below_target"]].mean().round(3).to_string())
 
 users = first_point["user"].max()
-figure, axes = plt.subplots(1, users, figsize=(3.3 * users, 3.6), sharex=True, sharey=True, layout="constrained")
+figure = plt.figure(figsize=(3.3 * users, 3.6), layout="constrained")
+axes = figure.subplots(1, users, sharex=True, sharey=True, squeeze=False)[0]
 for (user, scheme), rates in first_point.groupby(["user", "scheme"], sort=False)["secrecy_mbps"]:
     axes[user - 1].ecdf(rates, label=scheme)
 for user, ax in enumerate(axes, 1):

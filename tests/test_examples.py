@@ -55,11 +55,14 @@ def test_the_example_scheme_keeps_the_budget_and_loses_to_water_filling():
     assert (results.difference("effin", "even_effin", "sum_secrecy_rate")["difference_low"] > 0).all()
 
 
-def test_the_pandas_script_reads_stored_results(monkeypatch, capsys):
-    run(TINY, {"sweep.power.relay_db": [40, -30], "stop.drops": 3}, out="study")
+@pytest.mark.parametrize(
+    "keys", [{"sweep.power.relay_db": [40, -30]}, {"sweep.network.users, power.relay_db": [[1, 40], [3, -30]]}]
+)
+def test_the_pandas_script_reads_stored_results(monkeypatch, capsys, keys):
+    run(TINY, keys, {"stop.drops": 3}, out="study")
     monkeypatch.setattr(sys, "argv", ["secrecy_distribution.py", "study"])
     runpy.run_path(str(SCENARIOS / "secrecy_distribution.py"))
-    assert capsys.readouterr().out.splitlines()[-1].split() == ["-30.0", "effin", "1.0", "1.0"]
+    assert capsys.readouterr().out.splitlines()[-1].split()[-4:] == ["-30.0", "effin", "1.0", "1.0"]
     assert Path("secrecy_distribution.png").exists()
 
 
