@@ -89,8 +89,9 @@ def _over_the_sweep(results: Results, column: str) -> Iterator[str]:
     yield f"Over the sweep, the {'highest ' * several}{in_sentence(column)} runs from {ends[0]} to {ends[1]}"
     leaders = [point["scheme"].iloc[0] for point in points if _has_one_highest(point["value"].to_numpy())]
     if wins := Counter(leaders).most_common():
-        counts = _listed([f"{scheme}'s at {count}" for scheme, count in wins])
-        yield f"Of the {len(points)} points, the highest mean is {counts}"
+        (first, count), *others = wins
+        parts = [f"{first} has the highest mean at {count} of the {len(points)} points"]
+        yield _listed([*parts, *(f"{scheme} at {count}" for scheme, count in others)])
 
 
 def _has_one_highest(descending: np.ndarray) -> bool:

@@ -139,7 +139,7 @@ def _phrase(key: str, value: Any) -> str:
         return f"{value} eavesdropper"
     if key.startswith("network."):
         return f"{value} {in_sentence(key).removesuffix('s' * (value == 1))}"
-    joint = ": " if isinstance(value, str | bool) else " "
+    joint = ": " if isinstance(value, str | bool) and not unit_of(key) else " "
     return f"{in_sentence(key).partition(',')[0]}{joint}{value_text(value)} {unit_of(key) or ''}".strip()
 
 

@@ -80,7 +80,7 @@ def test_the_findings_name_the_best_scheme_and_claim_no_lead_that_the_drops_do_n
     tied = findings(run(TINY, {"schemes": ["effin", twin], "sweep.power.tx_db": [20, 30]}))
     assert "is not significant" in tied[1]
     assert not any("highest mean" in sentence for sentence in tied)
-    assert "Of the 4 points, the highest mean is effin's at 4." in findings(study)
+    assert "effin has the highest mean at 4 of the 4 points." in findings(study)
     assert "is significant" in findings(run(TINY, {"schemes": ["ic-os", "effin"]}))[1]
 
 
