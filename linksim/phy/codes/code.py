@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import FloatArray
+from linksim.numerics.integer_lanes import WIDTH
 from linksim.phy.codes import sionna_decoder
-from linksim.phy.codes.lanes import WIDTH
 from linksim.phy.codes.ldpc import Ldpc
 from linksim.phy.codes.soft import CERTAIN, Bits, SoftBits, soft_bits
 from linksim.phy.codes.turbo import Turbo, block_sizes

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.numerics.arrays import IntArray, kernel
-from linksim.phy.codes.lanes import WIDTH, load, negative, smaller, spread, store
+from linksim.numerics.integer_lanes import WIDTH, load, negative, smaller, spread, store
 from linksim.phy.codes.soft import CERTAIN, Bits, SoftBits, parity_size
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linksim.numerics.arrays import FloatArray, kernel
-from linksim.phy.codes.lanes import Lanes, larger, smaller, surplus
+from linksim.numerics.integer_lanes import Lanes, larger, smaller, surplus
 
 Bits = NDArray[np.uint8]
 SoftBits = NDArray[np.int16]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.numerics.arrays import IntArray, kernel
-from linksim.phy.codes.lanes import WIDTH, Lanes, larger, load, negative, smaller, spread, store
+from linksim.numerics.integer_lanes import WIDTH, Lanes, larger, load, negative, smaller, spread, store
 from linksim.phy.codes.soft import CERTAIN, UNIT, Bits, SoftBits, log_sum
 
 TAIL = 3

@@ -1,4 +1,4 @@
-"""A number for kernels that is 32 integers of 16 bits side by side.
+"""A number for kernels that is 32 integers of 16 bits side by side, for the decoders. `lanes` has floating point.
 
 Numba widens small integers to 64 bits, and then vectorizes few loops over them. `Lanes` is LLVM's own vector type,
 which becomes one AVX-512 register, two of AVX2 or four of NEON, with the same results. It exists only inside kernels.
@@ -24,7 +24,7 @@ _VECTOR = ir.VectorType(ir.IntType(16), WIDTH)
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("integer lanes")
 
 
 @register_model(_LanesType)
