@@ -7,7 +7,6 @@ subcarrier is estimated on its own. A UE knows how much noise and interference i
 from functools import cached_property
 
 import numpy as np
-from scipy.special import j0
 
 from linksim.errors import InputError
 from linksim.model.block_link import BlockLink
@@ -60,10 +59,8 @@ class EstimatingUes(Ues):
         knowing, symbols = super().detect(user, heard, sent), sent.symbols[user]
         pilots = block_pilots(sent.seeds, sent.block, *sent.symbols.shape[::2])[user]
         (first, last), share = heard.pilots[0] * pilots.conj(), self._shares[:, user]
-        estimate, gain = (
-            (1 - share) * first + share * last,
-            self._own_gains(self.transmission.links_as_received)[:, user],
-        )
+        estimate = (1 - share) * first + share * last
+        gain = self._own_gains(self.transmission.links_as_received)[:, user]
         live = np.broadcast_to(knowing.sinr > 0, symbols.shape)
         if not live.any():
             return knowing
@@ -85,7 +82,7 @@ class EstimatingUes(Ues):
         setup, count = self.transmission.drop.setup, len(self.transmission.symbols)
         between_s = (count + 1) * setup.numerology.symbol_s
         mean_sinr = self._by_state(self.receptions).mean(axis=0)
-        change = _FADE_MARGIN * mean_sinr * (1 - j0(2 * np.pi * setup.feedback.doppler_hz * between_s))
+        change = _FADE_MARGIN * mean_sinr * (1 - setup.feedback.correlation(between_s))
         places = np.arange(1, count + 1) / (count + 1) - 0.5
         return 0.5 + places[:, None, None] * change / (1 + change)
 

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import j0
+
+from linksim.numerics.arrays import FloatArray
 from linksim.phy.pilots import Pilots
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """How channel knowledge reaches the controller, and designs the nodes.
+    """How channel knowledge reaches the controller, and how designs reach the nodes.
 
     Attributes:
         error: variance of a stated estimation error, relative to each link's mean gain.
@@ -23,3 +27,7 @@ class Feedback:
     latency_s: float = 0.0
     doppler_hz: float = 0.0
     estimating: bool = False
+
+    def correlation(self, age_s: FloatArray | float) -> FloatArray:
+        """Jakes's correlation between a UE's channel and itself that much later."""
+        return j0(2 * np.pi * self.doppler_hz * age_s)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import j0
 
 from linksim.model import Channels, PerLink
 from linksim.model.numerology import Numerology
@@ -38,12 +37,12 @@ def learn(drop: Drop, report: Report, grids: list[ComplexArray]) -> Knowledge:
     """
     gains, hardware = drop.medium.gains, drop.setup.hardware
     if not grids:
-        return _through_chains(_aged(stated_estimate(drop, report), gains, drop, report), drop.setup)
+        return _through_chains(_aged(_stated_estimate(drop, report), gains, drop, report), drop.setup)
     gains = PerLink(gains.h, gains.f * hardware.chain_power, gains.g * hardware.chain_power)
     return _aged(_pilot_estimate(drop, gains, np.concatenate(grids[:-1]), grids[-1]), gains, drop, report)
 
 
-def stated_estimate(drop: Drop, report: Report) -> Knowledge:
+def _stated_estimate(drop: Drop, report: Report) -> Knowledge:
     """The channels at the time of the report, plus Gaussian errors of the stated size, if any."""
     channels, gains = drop.medium.without_hardware(report.symbol), drop.medium.gains
     error = drop.setup.feedback.error
@@ -87,11 +86,11 @@ def _pilot_estimate(drop: Drop, gains: PerLink, at_ues: ComplexArray, at_relay: 
 
 
 def _aged(knowledge: Knowledge, gains: PerLink, drop: Drop, report: Report) -> Knowledge:
-    """Allow for the UEs' movement between the report and the blocks that use it, by the Jakes autocorrelation."""
+    """Allow for the UEs' movement between the report and the blocks that use it."""
     if not drop.medium.moving:
         return knowledge
     setup, expected, errors = drop.setup, knowledge.expected, knowledge.errors
-    kept = float(j0(2 * np.pi * setup.feedback.doppler_hz * setup.numerology.symbol_s * report.ages).mean())
+    kept = float(setup.feedback.correlation(report.ages * setup.numerology.symbol_s).mean())
     h_error, g_error = (kept**2 * e + (1 - kept**2) * gain for e, gain in ((errors.h, gains.h), (errors.g, gains.g)))
     predicted = Channels(kept * expected.h, expected.f, kept * expected.g)
     return Knowledge(knowledge.reported, predicted, PerLink(h_error, errors.f, g_error))

@@ -11,9 +11,9 @@ from linksim.network.assessment import Assessment
 from linksim.network.drop import Drop, Seeds, Stream
 from linksim.network.knowledge import Knowledge
 from linksim.network.schedule import Report
-from linksim.network.transport import rehearsal
+from linksim.network.transport.channel_posterior import ChannelPosterior
+from linksim.network.transport.distortion import measure_distortion
 from linksim.network.transport.plan import Plan
-from linksim.network.transport.posterior import Posterior
 from linksim.numerics.arrays import FloatArray
 
 _MOST_OSCILLATIONS = 500
@@ -53,7 +53,7 @@ class Forecast:
         """(K, M): the factor by which the UEs' noise exceeds that of the formulas, from trial blocks if it may."""
         if not self._drop.distorted:
             return np.ones(plan.bits.shape)
-        return rehearsal.distortion(list(self.assess(plan, count)), self._rng)
+        return measure_distortion(list(self.assess(plan, count)), self._rng)
 
     def with_drawn_estimates(self, sinrs: FloatArray, count: int) -> FloatArray:
         """(K, count, M): estimating UEs' SINRs, (K, draws, M), with each estimate's error drawn and not at its mean.
@@ -64,8 +64,8 @@ class Forecast:
         return sinrs * 1.5 / (1 + 0.5 * self._rng.exponential(size=sinrs.shape))
 
     @cached_property
-    def _posterior(self) -> Posterior:
-        return Posterior(self._knowledge, self._drop, self._report)
+    def _posterior(self) -> ChannelPosterior:
+        return ChannelPosterior(self._knowledge, self._drop, self._report)
 
     @cached_property
     def _rng(self) -> np.random.Generator:

@@ -18,7 +18,7 @@ from linksim.numerics.noise import complex_normal
 _SYMBOLS = 56
 
 
-def distortion(blocks: list[Assessment], rng: np.random.Generator) -> FloatArray:
+def measure_distortion(blocks: list[Assessment], rng: np.random.Generator) -> FloatArray:
     """(K, M): the factor by which distortion raises the noise on each stream.
 
     Distortion comes in bursts, and a decoder is misled by the symbols that they hit. So the mean of each stream is

@@ -6,7 +6,6 @@ subcarrier they would average out over the band, and a block would seem far more
 """
 
 import numpy as np
-from scipy.special import j0
 
 from linksim.network.drop import Drop
 from linksim.network.knowledge import Knowledge, pilot_grids
@@ -21,7 +20,7 @@ _LEAST_ERROR = 1e-18
 _PROFILE_ROUNDS, _PROFILE_FLOOR = 3, 1e-3
 
 
-class Posterior:
+class ChannelPosterior:
     """Draws the links' state in a block that a report serves. Listeners, of whom nothing is known, get no signal."""
 
     def __init__(self, knowledge: Knowledge, drop: Drop, report: Report) -> None:
@@ -43,8 +42,8 @@ class Posterior:
                 delays_s = medium.delays_s[index]
                 delays_s = delays_s if delays_s.ndim == 1 else delays_s[: len(gains)]
                 self._links.append(_Multipath(estimate, precision, gains, medium.sampler, delays_s))
-        turn = 2 * np.pi * setup.feedback.doppler_hz * setup.numerology.symbol_s * medium.moving
-        correlations = j0(turn * report.ages).reshape(len(report.serves), -1)
+        ages_s = report.ages * setup.numerology.symbol_s * medium.moving
+        correlations = setup.feedback.correlation(ages_s).reshape(len(report.serves), -1)
         self._kept = np.copysign(np.sqrt(np.mean(correlations**2, axis=1)), correlations.mean(axis=1))
 
     def draw(self, rng: np.random.Generator) -> State:
