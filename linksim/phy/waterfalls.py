@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from linksim.numerics.arrays import FloatArray
-from linksim.phy.codes.code import Code
+from linksim.phy.codes.code import Code, slowness
 
 TABLE = Path(__file__).with_suffix(".csv")
 RATES = (0.2, 0.3, 0.4, 0.55, 0.7, 0.8, 0.87, 0.92)
@@ -28,12 +28,7 @@ def longest_codewords(kind: str, rates: FloatArray) -> FloatArray:
 
 def least_iterations(kind: str, decoder: str) -> int:
     """The fewest iterations of that decoder for which the waterfalls are known."""
-    return ITERATIONS[kind][0] * _slowness(kind, decoder)
-
-
-def _slowness(kind: str, decoder: str) -> int:
-    """Sionna's LDPC decoder updates all checks at once, which takes twice the iterations of going layer by layer."""
-    return 2 if (kind, decoder) == ("ldpc", "sionna") else 1
+    return ITERATIONS[kind][0] * slowness(kind, decoder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,24 +48,24 @@ class Waterfalls:
     @classmethod
     def of(cls, code: Code) -> "Waterfalls":
         """Those measured with the most iterations that do not exceed the code's."""
-        iterations = code.iterations // _slowness(code.kind, code.decoder)
-        return _read(code.kind, max(count for count in ITERATIONS[code.kind] if count <= iterations))
+        return _read(code.kind, max(count for count in ITERATIONS[code.kind] if count <= code.fast_iterations))
 
     def error_ratio(self, rates: FloatArray, lengths: FloatArray, information: FloatArray) -> FloatArray:
-        """(codes, informations): for codewords of these rates and lengths, at each information per coded bit.
-
-        Gap and spread are interpolated linearly in the rate and in 1 / √k, as finite-length theory has them.
-        """
-        nearness = np.array([np.interp(rates, RATES, row) for row in np.eye(len(RATES))])
-        size, sizes = -((rates * lengths) ** -0.5), -(self.message_bits**-0.5)
-        gap, spread = (
-            (nearness * [np.interp(size, *row) for row in zip(sizes, table, strict=True)]).sum(axis=0)[:, None]
-            for table in (self.gaps, self.spreads)
-        )
+        """(codes, informations): for codewords of these rates and lengths, at each information per coded bit."""
+        gap, spread = self._interpolated(rates, rates * lengths)
         # A short code's fit follows its long tail, and is too hopeful higher up. The best possible code limits it.
         excess, best = information - rates[:, None], np.sqrt(2.5 * rates * (1 - rates) / lengths)[:, None]
         margin = np.minimum((excess - gap) / spread, excess / best)
         return np.where(information < _CERTAIN, ndtr(-margin), 0)
+
+    def _interpolated(self, rates: FloatArray, message_bits: FloatArray) -> list[FloatArray]:
+        """The gaps and the spreads, (codes, 1): linear in the rate and in 1 / √k, as finite-length theory has them."""
+        nearness = np.array([np.interp(rates, RATES, row) for row in np.eye(len(RATES))])
+        size, sizes = -(message_bits**-0.5), -(self.message_bits**-0.5)  # negative, so that they rise
+        return [
+            (nearness * [np.interp(size, *row) for row in zip(sizes, table, strict=True)]).sum(axis=0)[:, None]
+            for table in (self.gaps, self.spreads)
+        ]
 
 
 @cache

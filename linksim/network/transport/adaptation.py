@@ -46,6 +46,7 @@ class Adaptation:
         streams = np.arange(sinr.shape[1])
         leaked = np.zeros((1, *conveyed.shape[1:])) if leaked is None or len(leaked) == 0 else leaked
         best, most = np.zeros(len(streams), np.int64), 0.0
+        # Against several eavesdroppers, there are candidates for their mean and for each alone.
         for feared in [leaked.mean(axis=0), *(leaked if len(leaked) > 1 else ())]:
             worth = conveyed.mean(axis=0) - feared
             for choice in np.argmax(worth - _PRICES[:, None, None] * self.orders[:, None], axis=1):
@@ -66,7 +67,7 @@ class Adaptation:
             code = replace(self._code, rate=float(self._rates[index]), length=int(self._lengths[index]))
             if packing := pack(code, bits, self._symbols):
                 # The standards have only some sizes, so the rate that is sent may lie above the one asked for.
-                sizes = packing.code.message_bits, packing.code.codeword_bits, packing.codewords
+                sizes = packing.code.message_bits, packing.code.length, packing.codewords
                 k, n, count = np.array(sizes, float)[:, None]
                 if self._block_errors(conveyed / total, k / n, n, count)[0] <= self._target:
                     return code
@@ -86,7 +87,7 @@ class Adaptation:
     ) -> FloatArray:
         """For each code, the chance that any of its codewords fails, over the law from which `information` is drawn."""
         levels, weights, ignored = information, np.ones(1), 0.0
-        if len(information) > 1:
+        if len(information) > 1:  # the law in slices, each at its worst end. The rarest blocks count as lost
             shares = np.geomspace(self._target / 20, 1, 25)
             levels, weights, ignored = -upper_limits(-information, shares[:-1]), np.diff(shares), shares[0]
         errors = np.minimum(_TABLE_MARGIN * self._waterfalls.error_ratio(rates, lengths, levels), 1)

@@ -3,13 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.errors import InputError, suggest
+from linksim.errors import InputError
 from linksim.numerics.arrays import FloatArray
 from linksim.numerics.integer_lanes import WIDTH
 from linksim.phy.codes import sionna_decoder
@@ -17,11 +16,12 @@ from linksim.phy.codes.ldpc import Ldpc
 from linksim.phy.codes.soft import CERTAIN, Bits, SoftBits, soft_bits
 from linksim.phy.codes.turbo import Turbo, block_sizes
 
-MAX_RATE = 948 / 1024
-MIN_RATES = {"ldpc": 1 / 5, "turbo": 1 / 16}
+_MAX_RATE = 948 / 1024
+_MIN_RATES = {"ldpc": 1 / 5, "turbo": 1 / 16}
 DECODERS = ("fast", "sionna")
 
-_NOISELESS_ITERATIONS = 6  # Sionna's decoder is not layered, and needs up to twice as many: the default 12
+# A noiseless LDPC codeword must decode within these, so that the default of 12 serves Sionna's decoder too.
+_NOISELESS_ITERATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -47,17 +47,11 @@ class Code:
     decoder: str = "fast"
 
     def __post_init__(self) -> None:
-        for key, word, choices in (("code", self.kind, MIN_RATES), ("decoder", self.decoder, DECODERS)):
-            if word not in choices:
-                raise InputError(f"coding.{key} is {word!r}. {suggest(str(word), choices)}")
-        for key, value in (("length", self.length), ("iterations", self.iterations)):
-            if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"coding.{key} is {value!r}. Give a whole number of at least 1.")
-        if not MIN_RATES[self.kind] <= self.rate <= MAX_RATE:
+        if not _MIN_RATES[self.kind] <= self.rate <= _MAX_RATE:
             raise InputError(
-                f"coding.rate is {self.rate:g}. The {self.kind} code has rates from {MIN_RATES[self.kind]:g} to 0.925."
+                f"coding.rate is {self.rate:g}. The {self.kind} code has rates from {_MIN_RATES[self.kind]:g} to 0.925."
             )
-        _ = self.message_bits
+        _ = self.message_bits  # refuses a size that the standard lacks
 
     @cached_property
     def message_bits(self) -> int:
@@ -66,9 +60,9 @@ class Code:
         if self.kind == "turbo":
             wanted = n / 3 if abs(self.rate - 1 / 3) < 0.005 else self.rate * n
             self._check_size(math.floor(wanted + 1e-9), 40, 6144, spare=32)
-            sizes = block_sizes()[block_sizes() <= MAX_RATE * n + 1e-6]
+            sizes = block_sizes()[block_sizes() <= _MAX_RATE * n + 1e-6]
             return int(sizes[np.abs(sizes - wanted).argmin()])
-        k = min(max(round(self.rate * n), -(-n // 5)), int(MAX_RATE * n))  # rounding must not leave the rates' range
+        k = min(max(round(self.rate * n), -(-n // 5)), int(_MAX_RATE * n))  # rounding must not leave the rates' range
         if k > 3824 and self.rate >= 0.333:
             k = max(k, -(-n // 3))
         # The first base graph ends at the rate 1/3. The second ends at 3840 bits, and at 3824 above the rate 1/4.
@@ -76,23 +70,23 @@ class Code:
         return k
 
     @property
-    def codeword_bits(self) -> int:
-        """n, the bits that are sent."""
-        return self.length
+    def fast_iterations(self) -> int:
+        """The iterations of the fast decoder that do as much as this code's."""
+        return self.iterations // slowness(self.kind, self.decoder)
 
     @property
     def coder(self) -> Ldpc | Turbo:
         """The standard's code of these sizes, or a mended one where that fails without noise."""
-        return _coder(self.kind, self.message_bits, int(self.length))
+        return _coder(self.kind, self.message_bits, self.length)
 
     @property
     def caution(self) -> str | None:
         """What a user should know, if this code is not the standard's or fails without noise."""
-        coder, passes = self.coder, int(self.iterations) // (2 if self.decoder == "sionna" else 1)
+        coder = self.coder
         if isinstance(coder, Turbo):
             return None
         name = f"coding.rate is {self.rate:g}, and a codeword carries {self.message_bits} bits in {self.length}."
-        if not _works_without_noise(coder, passes):
+        if not _works_without_noise(coder, self.fast_iterations):
             return f"{name} With coding.iterations = {self.iterations} it may fail even without noise: give more."
         if coder.mended:
             return f"{name} 5G's code of that size is unreliable even without noise, so base graph 1 replaces 2."
@@ -113,8 +107,8 @@ class Code:
     def decode_soft(self, soft: SoftBits) -> Bits:
         """The messages (B, k), from the soft bits (n, B)."""
         if self.decoder == "sionna":
-            return sionna_decoder.decode(self.coder, soft, int(self.iterations))
-        return self.coder.decode(soft, int(self.iterations))
+            return sionna_decoder.decode(self.coder, soft, self.iterations)
+        return self.coder.decode(soft, self.iterations)
 
     def _check_size(self, k: int, least: int, most: int, spare: int = 0) -> None:
         if not least <= k <= most + spare:
@@ -123,6 +117,11 @@ class Code:
                 f"bits. At this rate the {self.kind} code takes {least} to {most}: "
                 f"{'raise' if k < least else 'lower'} the length."
             )
+
+
+def slowness(kind: str, decoder: str) -> int:
+    """Sionna's LDPC decoder updates all checks at once, which takes twice the iterations of going layer by layer."""
+    return 2 if (kind, decoder) == ("ldpc", "sionna") else 1
 
 
 def _rows(array: NDArray, bits: int) -> NDArray:

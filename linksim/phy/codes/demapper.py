@@ -1,4 +1,4 @@
-"""`qam.soft_demap` for the decoders: the same sums over all points, in single precision and in loops that vectorize."""
+"""From QAM symbols to soft bits: exact sums over each axis's levels, in single precision and loops that vectorize."""
 
 from functools import cache
 from typing import NamedTuple

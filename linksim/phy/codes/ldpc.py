@@ -36,14 +36,15 @@ class Ldpc:
             message, which are never sent, may be beyond recovery.
     """
 
-    interleaved = True
+    interleaved = True  # the standard has a bit interleaver, which `Packing` applies
 
     def __init__(self, k: int, n: int, mended: bool = False) -> None:
         self.k, self.n, self.mended = k, n, mended
         self.graph = 2 if not mended and (k <= 292 or (k <= 3824 and k / n <= 0.67) or 3 * k < n) else 1
         filled = 22 if self.graph == 1 else 10 if k > 640 else 9 if k > 560 else 8 if k > 192 else 6
-        self.z, lifting_set = z, _ = next(lifting for lifting in _LIFTINGS if lifting[0] * filled >= k)
-        self._first_parity = first = _MESSAGE_COLUMNS[self.graph]
+        z, lifting_set = next(lifting for lifting in _LIFTINGS if lifting[0] * filled >= k)
+        first = _MESSAGE_COLUMNS[self.graph]
+        self.z, self._first_parity = z, first
         self.sent = np.resize(np.r_[2 * z : k, first * z : _COLUMNS[self.graph] * z], n)
         self._columns = max(int(self.sent.max()) // z + 1, first + _CORE_ROWS)
         self.core_is_sent = self.sent.max() + 1 >= (first + _CORE_ROWS) * z

@@ -10,6 +10,9 @@ from scipy import optimize, stats
 from linksim.errors import InputError
 from linksim.phy.codes.code import Code
 from linksim.phy.codes.turbo import block_sizes
+from tests.helpers import scenario
+
+KEYS = "code", "rate", "length", "iterations", "decoder"
 
 
 def messages(code, count):
@@ -19,14 +22,14 @@ def messages(code, count):
 def block_error_rate(code, snr_db, count=100):
     """With BPSK in real Gaussian noise."""
     bits, snr = messages(code, count), 10 ** (snr_db / 10)
-    received = 2.0 * code.encode(bits) - 1 + np.random.default_rng(1).normal(0, snr**-0.5, (count, code.codeword_bits))
+    received = 2.0 * code.encode(bits) - 1 + np.random.default_rng(1).normal(0, snr**-0.5, (count, code.length))
     return np.mean(np.any(code.decode(2 * snr * received) != bits, axis=1))
 
 
 def best_snr_db(code, error_rate):
     """What the best code of this size needs with BPSK, by the normal approximation to the finite-length bound."""
     noise, weights = np.polynomial.hermite_e.hermegauss(60)
-    n = code.codeword_bits
+    n = code.length
 
     def spare_bits(snr_db):
         snr = 10 ** (snr_db / 10)
@@ -136,7 +139,7 @@ def test_a_hopeless_codeword_keeps_what_its_bits_tell_one_by_one(code, snr_db):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("lpdc", 0.5, 100, 5), "Did you mean 'ldpc'"),
+        (("lpdc", 0.5, 100, 5), "coding.code.*Did you mean 'ldpc'"),
         (("ldpc", 0.1, 1000, 5), "coding.rate is 0.1"),
         (("ldpc", math.nan, 1000, 5), "coding.rate is nan"),
         (("turbo", 0.95, 1000, 5), "coding.rate is 0.95"),
@@ -150,7 +153,7 @@ def test_a_hopeless_codeword_keeps_what_its_bits_tell_one_by_one(code, snr_db):
 )
 def test_bad_settings_name_their_key(arguments, message):
     with pytest.raises(InputError, match=message):
-        Code(*arguments)
+        scenario({f"coding.{key}": value for key, value in zip(KEYS, arguments, strict=False)})
 
 
 def test_only_sionnas_decoder_needs_the_extra(monkeypatch):

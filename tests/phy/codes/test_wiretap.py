@@ -12,6 +12,7 @@ from linksim.phy.codes.code import Code
 from linksim.phy.codes.packing import pack
 from linksim.phy.codes.wiretap import Hash, gaussian_information, random_bits
 from linksim.phy.constellation_information import EXPONENTS, renyi_information
+from tests.oracle import gaussian
 
 
 def bits_of(rng, *shape):
@@ -20,10 +21,6 @@ def bits_of(rng, *shape):
 
 def every_word(length):
     return qam.unpack(np.arange(2**length), length).astype(np.uint8)
-
-
-def gaussian(rng, *shape):
-    return rng.normal(0, 0.5**0.5, (*shape, 2)) @ [1, 1j]
 
 
 @given(st.integers(1, 200), st.integers(1, 200))
