@@ -46,13 +46,23 @@ def fit_impulses(h: ComplexArray, f: ComplexArray, g: ComplexArray, carrier: Num
 
 def _fit(link: ComplexArray, fine: Numerology) -> tuple[Response, float]:
     m, *shape = link.shape
-    if not link.size:
-        return Response(np.zeros((*shape, 1), complex), 0.0), 0.0
     scales = np.sqrt(power(link).mean(axis=0)).ravel()
-    data = link.reshape(m, -1)[:, scales > 0] / scales[scales > 0]
+    data = link.reshape(m, len(scales))[:, scales > 0] / scales[scales > 0]
     delays, prior = _candidates(data, fine)
     if not len(delays):
         return Response(np.zeros((*shape, 1), complex), 0.0), 0.0
+    delays, gains, dimensions = _learn(data, fine, delays, prior)
+    first, last = delays[0], delays[-1]
+    taps = np.zeros((len(scales), last - first + 1), complex)
+    taps[np.ix_(scales > 0, delays - first)] = gains.T
+    return Response((taps * scales[:, None]).reshape(*shape, -1), float(first)), dimensions / m
+
+
+def _learn(
+    data: ComplexArray, fine: Numerology, delays: IntArray, prior: FloatArray
+) -> tuple[IntArray, ComplexArray, float]:
+    """The delays that stay, their (delays, links) gains, and how many dimensions the (M, links) data determine."""
+    m, links = data.shape
     used = np.zeros(fine.fft_size)
     used[fine.bins] = 1
     gram = fft.ifft(used, norm="forward")[delays[:, None] - delays]
@@ -64,14 +74,11 @@ def _fit(link: ComplexArray, fine: Numerology) -> tuple[Response, float]:
         gains = root[:, None] * (inverse @ (root[:, None] * matched))
         determined = np.maximum(1 - inverse.diagonal().real, 1e-12)
         prior = power(gains).mean(axis=1) / determined
-        rest = m - np.vdot(gains, 2 * matched - gram @ gains).real / data.shape[1]
+        rest = m - np.vdot(gains, 2 * matched - gram @ gains).real / links
         noise = max(rest / max(m - determined.sum(), 1), _FLOOR)
         kept = determined >= min(_UNDETERMINED, determined.max())
         delays, prior, gains, matched, gram = delays[kept], prior[kept], gains[kept], matched[kept], gram[kept][:, kept]
-    first, last = delays[0], delays[-1]
-    taps = np.zeros((len(scales), last - first + 1), complex)
-    taps[np.ix_(scales > 0, delays - first)] = gains.T
-    return Response((taps * scales[:, None]).reshape(*shape, -1), float(first)), determined.sum() / m
+    return delays, gains, determined.sum()
 
 
 def _matched(data: ComplexArray, fine: Numerology) -> ComplexArray:

@@ -76,28 +76,16 @@ def _gram(received: ComplexArray, sent: ComplexArray) -> ComplexArray:
 @kernel
 def _regress(gram: ComplexArray, active: BoolArray, symbols: int) -> float:
     """The sum of −ln u, less its bias, over the active subcarriers. Overwrites `gram`."""
-    antennas = gram.shape[0] - 1
+    antennas, subcarriers = gram.shape[0] - 1, gram.shape[2]
+    energies, unexplained, series = np.empty(subcarriers), np.empty(subcarriers), np.empty(subcarriers)
+    for m in range(subcarriers):
+        energies[m] = gram[antennas, antennas, m].real
+    _eliminate(gram)
     # Term n of the series is c_n (n − 1)! [1 / (T)_n − uⁿ / (T − d)_n], with Σ c_n sⁿ = exp(−E s) (1 − s)^(1 − T).
-    constant, variable = np.empty(_TERMS), np.empty(_TERMS)
-    constant[0], variable[0] = 1 / symbols, 1 / (symbols - antennas)
-    for n in range(1, _TERMS):
-        constant[n] = constant[n - 1] * n / (symbols + n)
-        variable[n] = variable[n - 1] * n / (symbols - antennas + n)
+    constant, variable = _series_factors(symbols), _series_factors(symbols - antennas)
     total = offset = 0.0
     for n in range(symbols - antennas, symbols):
         offset += 1 / n  # ψ(T) − ψ(T − d)
-    subcarriers = gram.shape[2]
-    energies, scales, series = np.empty(subcarriers), np.empty(subcarriers), np.empty(subcarriers)
-    for m in range(subcarriers):
-        energies[m] = gram[antennas, antennas, m].real
-    for pivot in range(antennas):
-        for m in range(subcarriers):
-            scales[m] = 1 / gram[pivot, pivot, m].real if gram[pivot, pivot, m].real > 0 else 0.0
-        for r in range(pivot + 1, antennas + 1):
-            for c in range(pivot + 1, r + 1):
-                for m in range(subcarriers):
-                    gram[r, c, m] -= gram[r, pivot, m] * gram[c, pivot, m].conjugate() * scales[m]
-    unexplained = scales
     for m in range(subcarriers):
         energy = energies[m]
         share = max(gram[antennas, antennas, m].real / energy, 1e-16)
@@ -107,10 +95,34 @@ def _regress(gram: ComplexArray, active: BoolArray, symbols: int) -> float:
             moment *= share
             terms += current * (constant[n] - moment * variable[n])
         unexplained[m], series[m] = share, terms
-    for m in range(subcarriers):
+    for m in range(subcarriers):  # apart, since the logarithm would keep the loop above from vectorizing
         if active[m]:
             total += series[m] - np.log(unexplained[m])
     return total
+
+
+@kernel
+def _eliminate(gram: ComplexArray) -> None:
+    """Gaussian elimination, which leaves in the last entry the energy that the least-squares fit does not explain."""
+    rows, subcarriers = gram.shape[0], gram.shape[2]
+    scales = np.empty(subcarriers)
+    for pivot in range(rows - 1):
+        for m in range(subcarriers):
+            scales[m] = 1 / gram[pivot, pivot, m].real if gram[pivot, pivot, m].real > 0 else 0.0
+        for r in range(pivot + 1, rows):
+            for c in range(pivot + 1, r + 1):
+                for m in range(subcarriers):
+                    gram[r, c, m] -= gram[r, pivot, m] * gram[c, pivot, m].conjugate() * scales[m]
+
+
+@kernel
+def _series_factors(start: int) -> FloatArray:
+    """(n − 1)! / (start)_n, from n = 1."""
+    factors = np.empty(_TERMS)
+    factors[0] = 1 / start
+    for n in range(1, _TERMS):
+        factors[n] = factors[n - 1] * n / (start + n)
+    return factors
 
 
 def information_from_errors(errors: ComplexArray, sinr: FloatArray) -> float:

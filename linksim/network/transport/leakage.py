@@ -15,9 +15,9 @@ from linksim.numerics.arrays import FloatArray, IntArray
 from linksim.phy.codes import wiretap
 from linksim.phy.constellation_information import EXPONENTS, mutual_information, renyi_information
 
-# Of draws in order of what their FFT windows leak, the places of those on which every sample is followed.
-# Through a causal relay that takes ten times as long.
-_FOLLOWED, _FOLLOWED_IF_CAUSAL = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 1]), np.array([0.05, 0.5, 0.85, 1])
+# Following every sample is slow, so it is done only for the blocks at these quantiles of what the FFT windows leak.
+_FOLLOWED = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 1])
+_FOLLOWED_IF_CAUSAL = np.array([0.05, 0.5, 0.85, 1])  # each takes ten times as long
 
 
 def needed_random_bits(block: Assessment, role: Role, user: int, advantage: float) -> float:
@@ -39,7 +39,7 @@ def likely_random_bits(blocks: list[Assessment], user: int, goal: Wiretap) -> fl
     def needed(block: Assessment) -> float:
         return needed_random_bits(block, Role.EVE, user, goal.advantage)
 
-    if len(blocks) <= len(_FOLLOWED) or not _keeps_every_sample(blocks[0]):
+    if len(blocks) <= len(_FOLLOWED) or not _guards_every_sample(blocks[0]):
         return float(upper_limits(np.array([*map(needed, blocks)]), np.array([goal.target_failure]))[0])
     used = blocks[0].plan.bits[user] > 0
     guides = np.array([np.log1p(block.window_snr(user)[:, used]).sum(axis=1).max(initial=0) for block in blocks])
@@ -51,13 +51,13 @@ def likely_random_bits(blocks: list[Assessment], user: int, goal: Wiretap) -> fl
 def leaked_per_symbol(blocks: list[Assessment], user: int, orders: IntArray) -> FloatArray:
     """(eavesdroppers, orders, M): about what a symbol of each order adds to ℓ, in the mean over these blocks."""
     snr, first = np.stack([block.window_snr(user) for block in blocks]), blocks[0]
-    if _keeps_every_sample(first) or any(exposure.snr is None for exposure in first.exposure(Role.EVE, user)):
+    if _guards_every_sample(first) or any(exposure.snr is None for exposure in first.exposure(Role.EVE, user)):
         return np.log2(1 + snr).mean(axis=0)[:, None] * (orders > 0)[:, None]  # the bound for any linear channel
     return np.stack([mutual_information(snr, order).mean(axis=0) for order in orders], axis=1)
 
 
-def _keeps_every_sample(block: Assessment) -> bool:
-    """Whether the bound is that for eavesdroppers who do.
+def _guards_every_sample(block: Assessment) -> bool:
+    """Whether ℓ must hold against eavesdroppers who keep every sample.
 
     The formula for the FFT window leaves out what paths beyond the prefix bring into it. Whoever keeps every sample
     has the window too, so the bound for that eavesdropper serves.
@@ -68,9 +68,10 @@ def _keeps_every_sample(block: Assessment) -> bool:
 
 
 def _exposures(block: Assessment, role: Role, user: int) -> list[Exposure]:
+    """Those of the scenario's eavesdroppers, or of stronger ones where `_guards_every_sample` asks for that."""
     sent = block.transmission
     setup = sent.drop.setup
-    if setup.threat.receiver == "waveform" or not _keeps_every_sample(block):
+    if setup.threat.receiver == "waveform" or not _guards_every_sample(block):
         return block.exposure(role, user)
     drop = copy(sent.drop)
     drop.setup = replace(setup, threat=replace(setup.threat, receiver="waveform"))

@@ -42,7 +42,10 @@ def complete(design: Design, relay_limit: float, knowledge: Knowledge, drop: Dro
 
 
 def _modulations(design: Design, knowledge: Knowledge, setup: Setup) -> IntArray:
-    """(K, M): the stated order, or the highest that meets the target BER. A stream without power carries no bits."""
+    """(K, M): the stated order, or the highest that meets the target BER. A stream without power carries no bits.
+
+    For a target BLER, QPSK stands in until `_adapted` has chosen.
+    """
     transport = setup.transport
     if transport.bits_per_symbol or transport.target_bler:
         return np.ascontiguousarray(np.where(design.powers.T > 0, transport.bits_per_symbol or 2, 0))
@@ -70,7 +73,7 @@ def _adapted(plan: Plan, forecast: Forecast, setup: Setup) -> Plan:
     for user, sinr in enumerate(_sinrs(blocks) / loss):
         leaked = leaked_per_symbol(blocks, user, adaptation.orders) if setup.transport.wiretap else None
         bits[user] = adaptation.modulations(sinr, leaked)
-    sinrs: FloatArray = _sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
+    sinrs = _sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
     if setup.feedback.estimating:
         sinrs = forecast.with_drawn_estimates(sinrs, _RATE_DRAWS)
     codes = tuple(map(adaptation.code, sinrs, bits))

@@ -22,7 +22,7 @@ def upper_limits(draws: FloatArray, shares: FloatArray) -> FloatArray:
 
 
 def guided_limit(guides: FloatArray, known: IntArray, values: FloatArray, share: float) -> float:
-    """The same for a quantity that is costly: its `values` are `known` in only some draws, and cheap `guides` in all.
+    """An upper limit for a costly quantity, whose `values` are `known` in only some draws, from cheap `guides` in all.
 
     A straight line through the known draws carries the guides' tail over. What the line misses is taken to be
     Gaussian, and adds Student's margin in quadrature.
