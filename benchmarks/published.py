@@ -41,13 +41,13 @@ def main() -> None:
     for source, code, bits, blers, per_bit in POINTS:
         offset_db = 10 * np.log10(bits * code.message_bits / code.length) if per_bit else 0
         for published_db, target in blers.items():
-            ours_db = needed_db(code, bits, target, published_db + offset_db) - offset_db
+            ours_db = _needed_db(code, bits, target, published_db + offset_db) - offset_db
             measure = f"{source}'s {code.kind} code, k = {code.message_bits}, n = {code.length}: linksim from it, in dB"
             detail = f"BLER {target:g} at {'Eb' if per_bit else 'Es'}/N0 {ours_db:.2f} dB against {published_db:g} dB"
             show(measure, detail, abs(ours_db - published_db), most=0.2)
 
 
-def needed_db(code: Code, bits: int, target: float, guess_db: float) -> float:
+def _needed_db(code: Code, bits: int, target: float, guess_db: float) -> float:
     """The Es/N0 of that BLER: log BLER is interpolated between the two steps on either side."""
     step = round((guess_db - 0.3) / _STEP_DB)  # from below, where errors come soon
     while _bler(code, bits, step) <= target:

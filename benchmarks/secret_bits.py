@@ -1,4 +1,4 @@
-"""What the wiretap code delivers, and how often it and link adaptation miss their targets of 0.01. About 5 minutes."""
+"""What the wiretap code delivers, and how often it and link adaptation miss their targets of 0.01. About 6 minutes."""
 
 import warnings
 from typing import Any
@@ -25,7 +25,7 @@ CASES: dict[str, dict[str, Any]] = {
     "10 MHz, every sample": WIDE | WAVEFORM,
     "10 MHz, error of −20 dB": WIDE | {"schemes": ["robust"], "csi.error_db": -20},
     "1.4 MHz": NARROW,
-    "1.4 MHz, error of −20 dB": NARROW | {"csi.error_db": -20},
+    "1.4 MHz, error of −20 dB": NARROW | {"schemes": ["joint", "robust"], "csi.error_db": -20},
     "1.4 MHz, pilots, 3 km/h, 2 ms": NARROW
     | {"csi.mode": "pilots", "channel.speed_kmh": 3, "csi.feedback_delay_ms": 2},
     "1.4 MHz, phase errors of 3°": NARROW | {"relay.phase_error_deg": 3},
@@ -45,7 +45,3 @@ def main() -> None:
                 f"of {len(blocks)} blocks, {lost} lost and {void} with a void bound |",
                 flush=True,
             )
-
-
-if __name__ == "__main__":
-    main()
