@@ -4,6 +4,7 @@ The pilots are precoded and forwarded like the data. A design may change from ea
 subcarrier is estimated on its own. A UE knows how much noise and interference it has, and how fast it moves.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,8 @@ from linksim.numerics.arrays import ComplexArray, FloatArray, power
 
 # A gain in a fade changes faster than its own size suggests, and to follow a change needlessly costs little.
 _FADE_MARGIN = 10
+# Of a link's mean power. It is far below the noise that the highest modulation bears, in a deep fade too.
+_HARMLESS_MISS = 1e-7
 
 
 def block_pilots(seeds: Seeds, block: int, users: int, subcarriers: int) -> ComplexArray:
@@ -76,13 +79,31 @@ class EstimatingUes(Ues):
         )
         return Detection(estimates, believed, float(knowing.information - _bits(knowing.sinr) + _bits(sinr / excess)))
 
+    def sinr_if_moving(self, unrelated: Callable[[], State]) -> FloatArray:
+        """(K, M): for a block that is given by one state, the SINR in its middle, where the gain is tracked worst.
+
+        By Jakes's law, the mean of the pilots' gains misses that gain by a multiple of it, plus a multiple of the gain
+        in a state of the UEs' links that `unrelated` draws afresh.
+        """
+        transmission, setup = self.transmission, self.transmission.drop.setup
+        half, whole = setup.feedback.correlation(np.array([0.5, 1]) * self._pilots_apart_s)
+        related, rest = half - 1, np.sqrt(max((1 + whole) / 2 - half**2, 0))
+        if related**2 + rest**2 < _HARMLESS_MISS:
+            return self.sinr[0]
+        gain, other = self._own_gains([*transmission.links, transmission.relay.link(unrelated())])
+        miss = related * gain + rest * other
+        return self.sinr[0] / (1 + self.sinr[0] * _ratio(power(miss), power(gain)))
+
+    @property
+    def _pilots_apart_s(self) -> float:
+        return (len(self.transmission.symbols) + 1) * self.transmission.drop.setup.numerology.symbol_s
+
     @cached_property
     def _shares(self) -> FloatArray:
         """(T, K, M): w. It leaves 1/2 as far as the change between the pilots can be expected to exceed their noise."""
         setup, count = self.transmission.drop.setup, len(self.transmission.symbols)
-        between_s = (count + 1) * setup.numerology.symbol_s
         mean_sinr = self._by_state(self.receptions).mean(axis=0)
-        change = _FADE_MARGIN * mean_sinr * (1 - setup.feedback.correlation(between_s))
+        change = _FADE_MARGIN * mean_sinr * (1 - setup.feedback.correlation(self._pilots_apart_s))
         places = np.arange(1, count + 1) / (count + 1) - 0.5
         return 0.5 + places[:, None, None] * change / (1 + change)
 

@@ -47,8 +47,12 @@ class ChannelPosterior:
         self._kept = np.copysign(np.sqrt(np.mean(correlations**2, axis=1)), correlations.mean(axis=1))
 
     def draw(self, rng: np.random.Generator) -> State:
-        """One state, at the mean square age of one of the blocks, with errors in the chains unless pilots saw them."""
-        setup, kept = self._setup, rng.choice(self._kept)
+        """One state, at the mean square age of one of the blocks."""
+        return self.draw_aged(rng, rng.choice(self._kept))
+
+    def draw_aged(self, rng: np.random.Generator, kept: float) -> State:
+        """One whose moving links have that correlation with the report's, and new chains unless pilots saw them."""
+        setup = self._setup
         h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (kept, 1.0, kept), strict=True))
         if not setup.feedback.pilots:
             level, phase = rng.standard_normal((2, 2, setup.shape.antennas, 1))

@@ -1,6 +1,6 @@
 """How a plan may fare, for all that the controller knows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
 from functools import cached_property
 
@@ -9,11 +9,13 @@ import numpy as np
 from linksim.errors import DesignError
 from linksim.network.assessment import Assessment
 from linksim.network.drop import Drop, Seeds, Stream
+from linksim.network.estimating import EstimatingUes
 from linksim.network.knowledge import Knowledge
 from linksim.network.schedule import Report
 from linksim.network.transport.channel_posterior import ChannelPosterior
 from linksim.network.transport.distortion import measure_distortion
 from linksim.network.transport.plan import Plan
+from linksim.network.window import Ues
 from linksim.numerics.arrays import FloatArray
 
 _MOST_OSCILLATIONS = 500
@@ -49,6 +51,10 @@ class Forecast:
                 if (oscillations := oscillations + 1) > _MOST_OSCILLATIONS:
                     raise
 
+    def sinrs(self, blocks: Iterable[Assessment]) -> FloatArray:
+        """(K, draws, M), at the UEs. The blocks are still, so what estimating UEs miss of the movement is added."""
+        return np.stack([self._sinr(block.ues) for block in blocks], axis=1)
+
     def distortion(self, plan: Plan, count: int) -> FloatArray:
         """(K, M): the factor by which the UEs' noise exceeds that of the formulas, from trial blocks if it may."""
         if not self._drop.distorted:
@@ -62,6 +68,11 @@ class Forecast:
         """
         sinrs = sinrs[:, np.arange(count) % sinrs.shape[1]]
         return sinrs * 1.5 / (1 + 0.5 * self._rng.exponential(size=sinrs.shape))
+
+    def _sinr(self, ues: Ues) -> FloatArray:
+        if self._drop.medium.moving and isinstance(ues, EstimatingUes):
+            return ues.sinr_if_moving(lambda: self._posterior.draw_aged(self._rng, 0))
+        return ues.sinr[0]
 
     @cached_property
     def _posterior(self) -> ChannelPosterior:

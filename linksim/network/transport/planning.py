@@ -1,13 +1,11 @@
 """From a design and the controller's knowledge to a plan."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from linksim.model import Channels, Design
-from linksim.network.assessment import Assessment
 from linksim.network.drop import Drop
 from linksim.network.knowledge import Knowledge
 from linksim.network.relays.operation import planned_noise
@@ -17,7 +15,7 @@ from linksim.network.transport.adaptation import Adaptation
 from linksim.network.transport.forecast import Forecast
 from linksim.network.transport.leakage import leaked_per_symbol, likely_random_bits
 from linksim.network.transport.plan import Plan
-from linksim.numerics.arrays import FloatArray, IntArray
+from linksim.numerics.arrays import IntArray
 from linksim.phy import qam
 from linksim.phy.codes.packing import pack
 from linksim.schemes.solvers.uncertainty import expected_sinr
@@ -34,7 +32,7 @@ def complete(design: Design, relay_limit: float, knowledge: Knowledge, drop: Dro
     forecast = Forecast(knowledge, drop, report)
     if transport.target_bler:
         plan = _adapted(plan, forecast, setup)
-    elif (design.taps or setup.feedback.estimating) and not transport.bits_per_symbol:
+    elif (design.taps or setup.feedback.estimating or drop.distorted) and not transport.bits_per_symbol:
         plan = replace(plan, bits=np.minimum(plan.bits, _bearable_orders(plan, forecast, transport.target_ber)))
     if transport.wiretap:
         plan = replace(plan, secret_bits=_secret_bits(plan, forecast, setup))
@@ -58,8 +56,9 @@ def _modulations(design: Design, knowledge: Knowledge, setup: Setup) -> IntArray
 
 
 def _bearable_orders(plan: Plan, forecast: Forecast, target_ber: float) -> IntArray:
-    """(K, M): the orders that meet the target in imagined blocks, which show a causal relay's late paths too."""
-    sinr, bits = _sinrs(forecast.assess(plan, _MODULATION_DRAWS)), np.zeros_like(plan.bits)
+    """(K, M): the orders that meet the target in imagined blocks, which show what `_modulations` leaves out."""
+    sinr = forecast.sinrs(forecast.assess(plan, _MODULATION_DRAWS)) / forecast.distortion(plan, _TRIAL_DRAWS)[:, None]
+    bits = np.zeros_like(plan.bits)
     for order in qam.ADAPTIVE_ORDERS:
         bits[qam.ber(sinr, order).mean(axis=1) <= target_ber] = order
     return bits
@@ -70,20 +69,15 @@ def _adapted(plan: Plan, forecast: Forecast, setup: Setup) -> Plan:
     adaptation = Adaptation(setup.transport, setup.symbols_per_block)
     blocks, bits = list(forecast.assess(plan, _MODULATION_DRAWS)), np.zeros_like(plan.bits)
     loss = forecast.distortion(plan, _TRIAL_DRAWS)[:, None]
-    for user, sinr in enumerate(_sinrs(blocks) / loss):
+    for user, sinr in enumerate(forecast.sinrs(blocks) / loss):
         leaked = leaked_per_symbol(blocks, user, adaptation.orders) if setup.transport.wiretap else None
         bits[user] = adaptation.modulations(sinr, leaked)
-    sinrs = _sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
+    sinrs = forecast.sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
     if setup.feedback.estimating:
         sinrs = forecast.with_drawn_estimates(sinrs, _RATE_DRAWS)
     codes = tuple(map(adaptation.code, sinrs, bits))
     bits[[code is None for code in codes]] = 0
     return replace(plan, bits=bits, codes=codes)
-
-
-def _sinrs(blocks: Iterable[Assessment]) -> FloatArray:
-    """(K, draws, M), at the UEs."""
-    return np.stack([block.ues.sinr[0] for block in blocks], axis=1)
 
 
 def _secret_bits(plan: Plan, forecast: Forecast, setup: Setup) -> tuple[int, ...]:

@@ -99,6 +99,23 @@ def test_the_target_is_met_in_long_blocks_that_hang_on_few_estimates():
     assert_within((blocks.codeword_errors > 0).sum(), len(blocks), 0.01)
 
 
+def test_the_target_is_met_where_estimating_ues_cannot_follow_their_channel():
+    keys = at_snr(40, 24) | {"ofdm.lte_bandwidth_mhz": None, "ofdm.subcarriers": 24, "channel.model": "epa"}
+    keys |= {"csi.receivers": "estimated", "channel.speed_kmh": 60, "coding.target_bler": 0.03, "stop.drops": 12}
+    blocks = run(ADAPTIVE, keys).blocks.query("codewords > 0")
+    assert len(blocks) >= 15
+    assert_within((blocks.codeword_errors > 0).sum(), len(blocks), 0.03)
+
+
+@pytest.mark.parametrize("keys", [{"relay.clipping_db": 6}, {"ofdm.prefix": 2}], ids=["clipping", "prefix"])
+@pytest.mark.filterwarnings("ignore:ofdm.prefix")
+def test_adaptive_modulation_allows_for_distortion(keys):
+    loud = {"schemes": ["joint"], "power.tx_db": 49, "power.relay_db": 59, "stop.drops": 4}
+    blocks = run(loud, keys, {"ofdm.modulation": "adaptive"}).blocks
+    assert blocks.bits.mean() > 14 * 72
+    assert blocks.bit_errors.sum() < 1e-3 * blocks.bits.sum()
+
+
 def forwarding(channels, tx_power, relay_power):
     m, n = channels.subcarriers, channels.antennas
     return linksim.Design.from_blocks(np.tile(np.eye(n), (m, 1, 1)), np.tile([tx_power[0] / m, 0], (m, 1)))
