@@ -12,10 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import hankel
 
-from linksim.network.eavesdroppers.posterior import BinPosterior
 from linksim.network.eavesdroppers.ramps import Ramp, along_diagonals
 from linksim.network.eavesdroppers.sources import Sources
-from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel, plain_complex, power
 
 # A variance that makes a row count for nothing.
 _UNKNOWN = 1e30
@@ -46,21 +45,16 @@ class Edge:
 
     @classmethod
     def of(cls, sources: Sources, prefix: int) -> "Edge":
-        band, taps, count = sources.band, sources.taps, sources.with_prefix
-        reach = taps.shape[2] - 1
-        late = max(reach - prefix, _last(taps[:, count:]), 0)
-        head = Ramp.of(band, taps[:, :count], sources.mixing[:count] * band.turn(-prefix), prefix + late)
+        taps, count = sources.taps, sources.with_prefix
+        late = max(taps.shape[2] - 1 - prefix, _last(taps[:, count:]), 0)
+        head = Ramp.of(taps[:, :count], sources.ports("sent")[:count], prefix + late, start=-prefix)
         forwarded = np.zeros((0, 0), complex)
         if count < taps.shape[1]:
-            delayed = np.pad(taps[:, count:], ((0, 0), (0, 0), (prefix, 0)))
-            white = Ramp.of(band, delayed, sources.mixing[count:], prefix + late)
-            at_once = Ramp.of(band, taps[:, count:], white.source, prefix + late)
-            begins, ends = (ramp.taps.reshape(head.rows, taps.shape[1] - count) for ramp in (at_once, white))
-            steps = np.hstack([begins, ends]) @ np.hstack([begins, -ends]).conj().T
-            head, forwarded = head.plus(white), along_diagonals(steps, len(taps), len(taps))
-        added, removed, tails = [head], [Ramp.steady(band, sources.response, late)], [sources.tail]
+            white, forwarded = _without_prefix(sources, prefix, late)
+            head = head.plus(white)
+        added, removed, tails = [head], [Ramp.steady(sources.ports("heard"), late)], [sources.tail]
         shared, unknown = np.arange(sources.tail.rows), np.full(sources.tail.rows, _UNKNOWN)
-        if sources.to_relay is not None and sources.to_relay.shape[1] - 1 > prefix:
+        if sources.to_relay is not None and prefix in sources.outlasted:
             true_noise, disturbance, tail = _at_relay(sources, sources.to_relay[:, None, prefix:], prefix)
             added, removed, tails = [head, true_noise], [*removed, disturbance], [*tails, tail]
             strongest = power(sources.to_relay).sum() * power(sources.mixing[0, 0]).max()
@@ -74,23 +68,9 @@ class Edge:
     def weights(self) -> FloatArray:
         return np.where(np.arange(self.rows) < self.added, 1.0, -1.0)
 
-    def covariance(self, posterior: BinPosterior) -> ComplexArray:
-        """The lower triangle of the rows' covariance without the tails. Their own noise has their weights' signs."""
-        total, row = np.zeros((self.rows, self.rows), complex), 0
-        for number, ramp in enumerate(self.heads):
-            part = posterior.covariance((ramp,), self.heads[: number + 1])
-            total[row : row + ramp.rows, : part.shape[1]], row = part, row + ramp.rows
-        total[: len(self.forwarded), : len(self.forwarded)] += self.forwarded
-        total[np.diag_indices(self.rows)] += self.weights
-        return total
-
     def add_to_shared(self, covariance: ComplexArray, part: ComplexArray) -> None:
-        """Add a covariance of the shared rows to that of all."""
-        if len(self.tails) > 1:
-            covariance[np.ix_(self.shared, self.shared)] += part
-        elif len(part):
-            rows = slice(self.shared[0], self.shared[-1] + 1)
-            covariance[rows, rows] += part
+        """Add a covariance of the shared rows to the lower triangle of that of all."""
+        _add_upper(covariance.T, plain_complex(part.T), self.shared)
 
     def observed(self, samples: ComplexArray) -> ComplexArray:
         """The rows' values, for the (d, ·) samples of a symbol. Those of the rows about the relay's noise are 0."""
@@ -100,8 +80,25 @@ class Edge:
         return values
 
 
+@kernel
+def _add_upper(matrix: ComplexArray, part: ComplexArray, places: IntArray) -> None:
+    for row in range(len(places)):
+        target, source = matrix[places[row]], part[row]
+        for column in range(row, len(places)):
+            target[np.uintp(places[column])] += source[np.uintp(column)]
+
+
 def _last(taps: ComplexArray) -> int:
     return int(np.flatnonzero(taps.any(axis=(0, 1))).max(initial=0))
+
+
+def _without_prefix(sources: Sources, prefix: int, late: int) -> tuple[Ramp, ComplexArray]:
+    """Of the antennas that send white noise: what its part in the window adds to the rows, and `Edge.forwarded`."""
+    taps, ports = sources.taps[:, sources.with_prefix :], sources.ports("sent")[sources.with_prefix :]
+    white = Ramp.of(np.pad(taps, ((0, 0), (0, 0), (prefix, 0))), ports, prefix + late)
+    begins, ends = (ramp.taps.reshape(ramp.rows, len(ports)) for ramp in (Ramp.of(taps, ports, prefix + late), white))
+    steps = np.hstack([begins, ends]) @ np.hstack([begins, -ends]).conj().T
+    return white, along_diagonals(steps, len(taps), len(taps))
 
 
 def _at_relay(sources: Sources, beyond: ComplexArray, prefix: int) -> tuple[Ramp, Ramp, Ramp]:
@@ -110,11 +107,10 @@ def _at_relay(sources: Sources, beyond: ComplexArray, prefix: int) -> tuple[Ramp
     The (N, 1, ·) taps `beyond` the prefix bring the previous symbol's tail where a periodic waveform would have its
     own. That difference comes from one antenna, so it spans only an Nth of the relay's samples.
     """
-    band, station, (antennas, _, length) = sources.band, sources.mixing[:1], beyond.shape
-    picked = np.eye(antennas, sources.mixing.shape[1], 1, complex)[..., None] * np.ones(len(band.bins), complex)
-    disturbance = Ramp.steady(band, picked, length - 1)
-    true_noise = disturbance.plus(Ramp.tail(band, beyond, station * band.turn(-prefix)))
+    station, arriving, samples = sources.ports("sent")[:1], sources.ports(prefix), beyond.shape[2] - 1
+    disturbance = Ramp.steady(sources.ports("disturbance"), samples)
+    true_noise = disturbance.plus(Ramp.tail(beyond, station, arriving, start=-prefix))
     reaches = np.stack([hankel(taps[0, 1:]) for taps in beyond], axis=1)
-    basis = np.linalg.qr(reaches.reshape(-1, length - 1))[0]
-    tail = Ramp.tail(band, -beyond, station)
-    return replace(true_noise, basis=basis), replace(disturbance, basis=basis), replace(tail, basis=basis)
+    basis = np.linalg.qr(reaches.reshape(-1, samples))[0]
+    tail = Ramp.tail(beyond, station, arriving)
+    return replace(true_noise, basis=basis), replace(disturbance, basis=basis), replace(tail, basis=-basis)

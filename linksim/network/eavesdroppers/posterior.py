@@ -1,10 +1,12 @@
 """What the FFT window leaves unknown of a symbol."""
 
 from functools import cached_property
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from linksim.network.eavesdroppers.ramps import Ramp
+from linksim.network.eavesdroppers.edges import Edge
+from linksim.network.eavesdroppers.ramps import Ramp, spans_of
 from linksim.network.eavesdroppers.sources import Sources
 from linksim.numerics.arrays import ComplexArray, FloatArray, join, power
 from linksim.numerics.stacks import add_product, adjoint, multiply
@@ -17,12 +19,15 @@ class BinPosterior:
     strong signals leave.
 
     Attributes:
+        spectra: those of `Sources`, where the next symbol has the `following` ones.
+        times: those of the ports' samples, and of the lags between them, that the edges read.
         nats: the log-determinant of the window's covariance.
         explained, unexplained: (M,), the shares of the symbol's variance. They add up to 1.
     """
 
-    def __init__(self, sources: Sources, known: bool) -> None:
-        self.sources, self.nats = sources, 0.0
+    def __init__(self, sources: Sources, following: Sources, known: bool) -> None:
+        self.sources, self.spectra, self.nats = sources, sources.spectra(following), 0.0
+        self.times = sources.band.times(max(sources.reach, following.reach))
         _, unknowns, bins = sources.response.shape
         root = np.repeat(np.eye(unknowns, dtype=complex)[..., None], bins, axis=2)
         root[0, 0] = not known
@@ -31,16 +36,15 @@ class BinPosterior:
             seen = multiply(response[None], root)
             snr = power(seen[0]).sum(axis=0)
             shared = multiply(root, adjoint(seen))
-            root -= multiply(shared, seen / (1 + snr + np.sqrt(1 + snr)))
+            add_product(shared, seen * (-1 / (1 + snr + np.sqrt(1 + snr))), root)
             explained += power(shared[0, 0]) / (1 + snr)
-            self._gains.append(shared / (1 + snr))
+            self._gains.append(shared * (1 / (1 + snr)))
             self.nats += float(np.log1p(snr).sum())
         self._root = root
         self.explained: FloatArray = explained[sources.subcarriers]
         self.unexplained: FloatArray = power(root[0]).sum(axis=0)[sources.subcarriers]
-        self._blocks: dict[tuple[Ramp, Ramp], ComplexArray] = {}
-        self._spreads: dict[Ramp, ComplexArray] = {}
-        self._with_symbols: dict[Ramp, ComplexArray] = {}
+        self._kept: dict[Edge | tuple[tuple[Ramp, ...], ...], ComplexArray] = {}
+        self._correlation: ComplexArray | None = None
 
     def mean(self, spectra: ComplexArray) -> ComplexArray:
         """(Z, T, B): the unknowns' means, for the (d, T, B) spectra of some windows."""
@@ -53,30 +57,50 @@ class BinPosterior:
         """Of the rows of some ramps with those of others. It may be shared, and must not be changed."""
         if not (left and right):
             return np.zeros([sum(ramp.rows for ramp in ramps) for ramps in (left, right)], complex)
-        return join([join([self._block(a, b) for b in right], axis=1) for a in left])
+        if (left, right) not in self._kept:
+            self._kept[left, right] = join([join([self._block(a, b) for b in right], axis=1) for a in left])
+        return self._kept[left, right]
 
-    def with_symbols(self, ramps: tuple[Ramp, ...]) -> ComplexArray:
-        """(rows, M): the covariance of these ramps' rows with the user's symbols."""
-        for ramp in ramps:
-            if ramp not in self._with_symbols:
-                self._with_symbols[ramp] = ramp.by_bin(self._symbol_column, self.sources.subcarriers)
-        return join([self._with_symbols[ramp] for ramp in ramps] or [np.zeros((0, len(self.explained)), complex)])
+    def edge_covariance(self, edge: Edge) -> ComplexArray:
+        """A new lower triangle of its rows' covariance without the tails. Their own noise has their weights' signs."""
+        if edge not in self._kept:
+            total = self._kept[edge] = np.zeros((edge.rows, edge.rows), complex, order="F")
+            for (b, columns), (a, rows) in combinations_with_replacement(spans_of(edge.heads).items(), 2):
+                total[rows, columns] = self._block(a, b)
+            total[: len(edge.forwarded), : len(edge.forwarded)] += edge.forwarded
+            total[np.diag_indices(edge.rows)] += edge.weights
+        return self._kept[edge].copy(order="F")
+
+    def to_symbols(self, waveforms: ComplexArray) -> ComplexArray:
+        """(T, M): the covariance of the user's symbols with the ports' samples, times (Q, T, W) values of those."""
+        spectra = self.sources.band.spectrum(waveforms, self.times)
+        return multiply(adjoint(self._with_symbol), spectra)[0][:, self.sources.subcarriers]
+
+    def quadratic_form(self, ramps: tuple[Ramp, ...], matrix: ComplexArray) -> FloatArray:
+        """(M,): vᴴ matrix v for a Hermitian matrix, where v is the covariance of these ramps' rows with one symbol.
+
+        v vᴴ is the rows' covariance under a correlation of one frequency. So the adjoint of `Ramp.covariance` and a
+        Fourier transform give all M forms, and v is never made.
+        """
+        band, column = self.sources.band, self._with_symbol
+        lags = np.zeros((len(column), len(column), len(self.times)), complex)
+        for (a, rows), (b, columns) in product(spans_of(ramps).items(), repeat=2):
+            a.add_covariance_adjoint(b, matrix[rows, columns], lags)
+        spectra = band.spectrum(lags, self.times, gain=2 * band.size**-0.5)
+        return multiply(adjoint(column), multiply(spectra, column))[0, 0, self.sources.subcarriers].real
 
     def forget(self) -> None:
-        """Free what `covariance` has kept."""
-        self._blocks.clear()
-        self._spreads.clear()
+        """Free the covariances that were kept."""
+        self._kept.clear()
+        self._correlation = None
 
     @cached_property
-    def _symbol_column(self) -> ComplexArray:
-        return multiply(self._root, adjoint(self._root[:1]))
+    def _with_symbol(self) -> ComplexArray:
+        """(Q, 1, B): the covariance of the ports' spectra with the symbol."""
+        return multiply(self.spectra, multiply(self._root, adjoint(self._root[:1])))
 
     def _block(self, a: Ramp, b: Ramp) -> ComplexArray:
-        if (a, b) not in self._blocks:
-            self._blocks[a, b] = a.covariance(b, multiply(self._spread(a), adjoint(self._spread(b))))
-        return self._blocks[a, b]
-
-    def _spread(self, ramp: Ramp) -> ComplexArray:
-        if ramp not in self._spreads:
-            self._spreads[ramp] = multiply(ramp.source, self._root)
-        return self._spreads[ramp]
+        if self._correlation is None:
+            band, spread = self.sources.band, multiply(self.spectra, self._root)
+            self._correlation = band.waveform(multiply(spread, adjoint(spread)), self.times, gain=band.size**-0.5)
+        return a.covariance(b, self._correlation)

@@ -1,15 +1,17 @@
-"""The samples next to a symbol boundary as linear functions of one symbol's spectrum."""
+"""The samples next to a symbol boundary as linear functions of one symbol's periodic waveforms."""
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy import fft
 
 from linksim.numerics.arrays import ComplexArray, IntArray, kernel, plain_complex
 from linksim.numerics.fourier import Pieces, transform
-from linksim.numerics.stacks import adjoint, multiply
+from linksim.numerics.lanes import WIDTH, spread
+from linksim.numerics.rows import load, store
+from linksim.numerics.tiles import tile
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,110 +21,195 @@ class Band:
     size: int
     bins: IntArray
 
-    def turn(self, samples: int) -> ComplexArray:
-        """(B,): what advances a waveform by so many samples."""
-        return np.exp(2j * np.pi * samples / self.size * self.bins)
-
     def response(self, taps: ComplexArray) -> ComplexArray:
         """(..., B): the frequency response of (..., any number) taps."""
         periods = -(-taps.shape[-1] // self.size)
         return fft.fft(taps, periods * self.size).take(periods * self.bins, axis=-1, mode="wrap")
 
-    def waveform(self, spectrum: ComplexArray, times: IntArray) -> ComplexArray:
-        """(..., times): those samples of the periodic waveform of a (..., B) spectrum, by the unitary transform."""
-        waveform = np.empty((*spectrum.shape[:-1], len(times)), complex)
-        rows = np.arange(math.prod(spectrum.shape[:-1]))
-        source = Pieces(plain_complex(spectrum).reshape(-1), rows * len(self.bins), -self.bins % self.size)
-        target = Pieces(waveform.reshape(-1), rows * len(times), times % self.size)
-        transform(self.size, source, target, np.full(len(times), self.size**-0.5, complex))
-        return waveform
+    def times(self, reach: int) -> IntArray:
+        """(W,): the samples of a period that are at most that far from 0, so that time t has the place t mod W."""
+        if 2 * reach >= self.size:
+            return np.arange(self.size)
+        return np.append(np.arange(reach + 1), np.arange(self.size - reach, self.size))
+
+    def waveform(self, spectrum: ComplexArray, times: IntArray, gain: float = 1.0) -> ComplexArray:
+        """(..., W): those samples of the periodic waveform of a (..., B) spectrum, by the unitary transform."""
+        return self._transform(spectrum, -self.bins % self.size, times, gain)
+
+    def spectrum(self, waveform: ComplexArray, times: IntArray, gain: float = 1.0) -> ComplexArray:
+        """(..., B): the adjoint of `waveform`."""
+        return self._transform(waveform, times, self.bins % self.size, gain)
+
+    def _transform(self, values: ComplexArray, inputs: IntArray, outputs: IntArray, gain: float) -> ComplexArray:
+        result, rows = np.empty((*values.shape[:-1], len(outputs)), complex), np.arange(math.prod(values.shape[:-1]))
+        source = Pieces(plain_complex(values).reshape(-1), rows * len(inputs), inputs)
+        target = Pieces(result.reshape(-1), rows * len(outputs), outputs)
+        transform(self.size, source, target, np.full(len(outputs), gain * self.size**-0.5, complex))
+        return result
 
 
 @dataclass(frozen=True, eq=False)
 class Ramp:
     """The first n samples at r outputs of filters whose P inputs are switched on: y[k] = Σ_{l ≤ k} taps[l] s[k − l].
 
-    The inputs s are periodic, with the spectrum ``source @ z`` for the Z unknowns z on each bin. The n · r samples are
-    the ramp's rows, with the output as the fast index.
+    The inputs s are pieces of some of a symbol's Q periodic waveforms, its ports. The n · r samples are the ramp's
+    rows, with the output as the fast index. A `correlation`, (Q, Q, W), has at [p, q, lag] the covariance of port p
+    with port q, that many samples earlier. Times and lags count modulo W.
 
     Attributes:
         taps: (n, r, P).
-        source: (P, Z, B).
+        ports, starts: (P,) each. An input is that port from that sample on, counted from the start of the FFT window.
         basis: if given, the rows are replaced by their products with its orthonormal columns.
     """
 
-    band: Band
     taps: ComplexArray
-    source: ComplexArray
+    ports: IntArray
+    starts: IntArray
     basis: ComplexArray | None = None
 
     @classmethod
-    def of(cls, band: Band, taps: ComplexArray, source: ComplexArray, samples: int) -> "Ramp":
+    def of(cls, taps: ComplexArray, ports: IntArray, samples: int, start: int = 0) -> "Ramp":
         """From (r, P, any number) taps."""
         padded = np.zeros((samples, *taps.shape[:2]), complex)
         padded[: taps.shape[2]] = taps.transpose(2, 0, 1)[:samples]
-        return cls(band, padded, source)
+        return cls(padded, ports, np.full(len(ports), start))
 
     @classmethod
-    def steady(cls, band: Band, source: ComplexArray, samples: int) -> "Ramp":
-        """The periodic inputs themselves."""
-        return cls.of(band, np.eye(len(source), dtype=complex)[..., None], source, samples)
+    def steady(cls, ports: IntArray, samples: int, start: int = 0) -> "Ramp":
+        """Those ports themselves."""
+        return cls.of(np.eye(len(ports), dtype=complex)[..., None], ports, samples, start)
 
     @classmethod
-    def tail(cls, band: Band, taps: ComplexArray, source: ComplexArray) -> "Ramp":
-        """What (r, P, L) taps give once their inputs are switched off: the steady output less the ramp."""
+    def tail(cls, taps: ComplexArray, inputs: IntArray, outputs: IntArray, start: int = 0) -> "Ramp":
+        """What (r, P, L) taps give once their inputs are switched off: their steady `outputs` less the ramp."""
         samples = taps.shape[2] - 1
-        steady = cls.steady(band, multiply(band.response(taps), source), samples)
-        return steady.plus(cls.of(band, -taps, source, samples))
+        return cls.steady(outputs, samples, start).plus(cls.of(-taps, inputs, samples, start))
 
     def plus(self, other: "Ramp") -> "Ramp":
         """The sum of two ramps of the same shape."""
-        taps, source = np.concatenate([self.taps, other.taps], axis=2), np.concatenate([self.source, other.source])
-        return Ramp(self.band, taps, source)
+        taps = np.concatenate([self.taps, other.taps], axis=2)
+        return Ramp(taps, np.append(self.ports, other.ports), np.append(self.starts, other.starts))
 
     @property
     def rows(self) -> int:
         return self.taps.shape[0] * self.taps.shape[1] if self.basis is None else self.basis.shape[1]
 
-    def samples(self, unknowns: ComplexArray) -> ComplexArray:
-        """(rows, T), for (Z, T, B) unknowns."""
-        inputs = self.band.waveform(multiply(self.source, unknowns), np.arange(len(self.taps)))
-        return self._reduced(self._filtered(inputs))
+    def samples(self, waveforms: ComplexArray, symbols: IntArray) -> ComplexArray:
+        """(rows, symbols), for some of the T symbols of the ports' (Q, T, W) waveforms."""
+        return self._reduced(self._filtered(waveforms.take(self._in_waveforms(waveforms, symbols))))
 
-    def by_bin(self, unknowns: ComplexArray, places: IntArray) -> ComplexArray:
-        """(rows, places): what each of these bins of (Z, 1, B) unknowns adds to `samples`."""
-        inputs = multiply(self.source, unknowns)[:, 0, places] / np.sqrt(self.band.size)
-        parts = (self.taps.reshape(-1, len(inputs)) @ inputs).reshape(*self.taps.shape[:2], -1)
-        turn = self.band.turn(1)[places]
-        for k in range(1, len(parts)):
-            parts[k] += turn * parts[k - 1]
-        return self._reduced(parts.reshape(-1, len(places)))
+    def add_samples_adjoint(self, rows: ComplexArray, waveforms: ComplexArray, symbols: IntArray) -> None:
+        """Add to `waveforms` what the adjoint of `samples` makes of (rows, symbols) values."""
+        _add_at(waveforms, self._in_waveforms(waveforms, symbols), self._filtered_adjoint(self._expanded(rows)))
 
-    def covariance(self, other: "Ramp", cross_spectrum: ComplexArray) -> ComplexArray:
-        """Of this ramp's rows with another's, from the (P, P', B) cross spectrum of their inputs.
+    def covariance(self, other: "Ramp", correlation: ComplexArray) -> ComplexArray:
+        """Of this ramp's rows with another's, stored by columns.
 
         From one pair of samples to the next along a diagonal, the sum gains only the terms with either first input.
         """
-        (n, r, ports), (m, s, other_ports) = self.taps.shape, other.taps.shape
-        lags = self.band.waveform(cross_spectrum, np.r_[0:n, 0:-m:-1]) / np.sqrt(self.band.size)
-        later, earlier = lags[..., :n], lags[..., n:]
-        later[..., 0] = 0
-        left = np.hstack([self.taps.reshape(-1, ports), self._filtered(later)])
-        right = np.hstack([other._filtered(adjoint(earlier)), other.taps.reshape(-1, other_ports)])
-        total = self._reduced(along_diagonals(left @ right.conj().T, r, s))
-        return total if other.basis is None else total @ other.basis
+        own = self._with_first_inputs(other, correlation)
+        others = own if other is self else other._with_first_inputs(self, correlation)
+        left, right = np.hstack([self._flat_taps, own]), np.hstack([others, other._flat_taps])
+        total = along_diagonals(right.conj() @ left.T, other.taps.shape[1], self.taps.shape[1]).T
+        return self._reduced(total if other.basis is None else total @ other.basis)
 
-    @cached_property
-    def _spectrum(self) -> ComplexArray:
-        return fft.fft(np.ascontiguousarray(self.taps.transpose(1, 2, 0)), fft.next_fast_len(2 * len(self.taps)))
+    def add_covariance_adjoint(self, other: "Ramp", weights: ComplexArray, correlation: ComplexArray) -> None:
+        """Add to `correlation` what the adjoint of `covariance` makes of a matrix, in the terms of other's first input.
+
+        For the blocks of a Hermitian matrix, the other terms are the conjugates of those of the opposite block.
+        """
+        weights = self._expanded(weights if other.basis is None else weights @ other.basis.conj().T)
+        backwards = along_diagonals(weights[::-1, ::-1].copy(), self.taps.shape[1], other.taps.shape[1])
+        lags = self._filtered_adjoint((backwards @ other._flat_taps[::-1].copy())[::-1])
+        lags[0] /= 2
+        _add_at(correlation, self._in_correlation(other, correlation), lags)
+
+    def _with_first_inputs(self, other: "Ramp", correlation: ComplexArray) -> ComplexArray:
+        """(n · r, P'): the samples' covariance with them. The term of both first inputs comes twice, and is halved."""
+        lags = correlation.take(self._in_correlation(other, correlation))
+        lags[0] /= 2
+        return self._filtered(lags)
+
+    def _in_waveforms(self, waveforms: ComplexArray, symbols: IntArray) -> IntArray:
+        return _places(waveforms.shape, len(self.taps), self.ports, self.starts, symbols, 0 * symbols)
+
+    def _in_correlation(self, other: "Ramp", correlation: ComplexArray) -> IntArray:
+        return _places(correlation.shape, len(self.taps), self.ports, self.starts, other.ports, other.starts)
+
+    @property
+    def _flat_taps(self) -> ComplexArray:
+        return self.taps.reshape(-1, len(self.ports))
 
     def _filtered(self, inputs: ComplexArray) -> ComplexArray:
-        """(n · r, columns): the outputs for (P, columns, n) inputs."""
-        outputs = fft.ifft(multiply(self._spectrum, fft.fft(inputs, self._spectrum.shape[2])))
-        return outputs[..., : len(self.taps)].transpose(2, 0, 1).reshape(-1, inputs.shape[1])
+        """(n · r, columns): the outputs for (n, P, columns) inputs."""
+        return _convolved(self.taps, inputs).reshape(-1, inputs.shape[2])
+
+    def _filtered_adjoint(self, outputs: ComplexArray) -> ComplexArray:
+        backwards = outputs.reshape(*self.taps.shape[:2], -1)[::-1].copy()
+        return _convolved(np.conjugate(self.taps.transpose(0, 2, 1), order="C"), backwards)[::-1]
 
     def _reduced(self, rows: ComplexArray) -> ComplexArray:
         return rows if self.basis is None else self.basis.conj().T @ rows
+
+    def _expanded(self, rows: ComplexArray) -> ComplexArray:
+        return rows if self.basis is None else self.basis @ rows
+
+
+def spans_of(ramps: tuple[Ramp, ...]) -> dict[Ramp, slice]:
+    """Where each ramp's rows are among those of all."""
+    ends = accumulate(ramp.rows for ramp in ramps)
+    return {ramp: slice(end - ramp.rows, end) for ramp, end in zip(ramps, ends, strict=True)}
+
+
+@kernel
+def _add_at(array: ComplexArray, places: IntArray, values: ComplexArray) -> None:
+    """The adjoint of ``array.take(places)``."""
+    flat = array.reshape(-1)
+    for index in np.ndindex(places.shape):
+        flat[places[index]] += values[index]
+
+
+@kernel
+def _places(
+    shape: tuple[int, ...], samples: int, ports: IntArray, starts: IntArray, columns: IntArray, origins: IntArray
+) -> IntArray:
+    """(n, P, columns): the flat indices of the inputs in a (Q, ·, W) array. A column's time counts from its origin."""
+    places, width = np.empty((samples, len(ports), len(columns)), np.intp), shape[2]
+    for p in range(len(ports)):
+        for c in range(len(columns)):
+            first = (ports[p] % shape[0] * shape[1] + columns[c] % shape[1]) * width
+            time = (starts[p] - origins[c]) % width
+            for k in range(samples):
+                places[k, p, c] = first + time
+                time = time + 1 if time + 1 < width else 0
+    return places
+
+
+@kernel
+def _convolved(taps: ComplexArray, inputs: ComplexArray) -> ComplexArray:
+    """(n, r, columns), from (n, r, P) taps and (n, P, columns) inputs, eight columns at a time.
+
+    Most taps are zeros that fill a ramp, so only those from the first to the last other one are summed.
+    """
+    samples, rows, ports = taps.shape
+    outputs = np.empty((samples, rows, inputs.shape[2]), np.complex128)
+    work = np.empty((ports, samples, WIDTH), np.complex128)
+    first, last = np.full((rows, ports), samples), np.full((rows, ports), -1)
+    for lag, row, port in np.ndindex(taps.shape):
+        if taps[lag, row, port]:
+            first[row, port], last[row, port] = min(first[row, port], lag), lag
+    for column in range(0, inputs.shape[2], WIDTH):
+        for k in range(samples):
+            for port in range(ports):
+                tile(work, port)[k] = load(inputs, (k, port, column))
+            for row in range(rows):
+                total = spread(0j)
+                for port in range(ports):
+                    values = tile(work, port)
+                    for lag in range(first[row, port], min(last[row, port], k) + 1):
+                        total += values[k - lag] * taps[np.uintp(lag), row, port]
+                store(outputs, (k, row, column), total)
+    return outputs
 
 
 @kernel

@@ -68,13 +68,13 @@ class IdealRoute:
         columns += [] if design.noise is None else [stack(design.noise)]
         sent = np.concatenate(columns, axis=1)
 
-        to_relay = _trimmed(downlink[:antennas, user]) / deviation
-        late = bool(forwards) and to_relay.shape[1] - 1 > min(sampler.numerology.prefixes)
-        band, places = _band(sampler.numerology, whole=late)
+        air, to_relay = sampler.numerology, _trimmed(downlink[:antennas, user]) / deviation
+        late = bool(forwards) and to_relay.shape[1] - 1 > min(air.prefixes)
+        band, places = _band(air, whole=late)
         mixing = np.zeros((1 + antennas, sent.shape[1], len(band.bins)), complex)
         mixing[0, 0, places], mixing[1:, :, places] = amplitudes, sent
         taps = _side_by_side(downlink[antennas:, user][rows], relayed[rows])
-        return Sources(band, places, taps, mixing, len(mixing), to_relay if late else None)
+        return Sources(band, air.prefixes, places, taps, mixing, len(mixing), to_relay if late else None)
 
     def carry(self, symbols: ComplexArray, users: BoolArray, rows: BoolArray) -> ComplexArray:
         """(d, samples): what the receivers in `rows` get of these users' symbols, after silence and without noise."""
@@ -102,12 +102,13 @@ class CausalRoute:
     def sources(self, user: int, rows: BoolArray, amplitudes: ComplexArray, as_received: bool, state: int) -> Sources:
         """What the receivers in `rows` hear in that state, if the user's station has these (M,) amplitudes."""
         signal, noise = self._responses(state, as_received)
-        band, places = _band(self.transmission.drop.domain.numerology, whole=True)
+        air = self.transmission.drop.domain.numerology
+        band, places = _band(air, whole=True)
         taps = _side_by_side(signal[rows, user], noise[rows][:, noise.any(axis=(0, 2))])
         mixing = np.repeat(np.eye(taps.shape[1], dtype=complex)[..., None], band.size, axis=2)
         mixing[0, 0] = 0
         mixing[0, 0, places] = amplitudes
-        return Sources(band, places, taps, mixing, 1)
+        return Sources(band, air.prefixes, places, taps, mixing, 1)
 
     def carry(self, symbols: ComplexArray, users: BoolArray, rows: BoolArray) -> ComplexArray:
         """(d, samples): what the receivers in `rows` get of these users' symbols, after silence and without noise."""

@@ -2,18 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 from scipy import fft
 
 from linksim.network.eavesdroppers.posterior import BinPosterior
-from linksim.network.eavesdroppers.ramps import Ramp
+from linksim.network.eavesdroppers.ramps import Ramp, spans_of
 from linksim.network.eavesdroppers.step import Step
 from linksim.numerics.arrays import ComplexArray
+from linksim.numerics.stacks import multiply
 
 _AT_ONCE = 28
-_Ramps = tuple[Ramp, ...]
 
 
 def smooth(symbols: list[ComplexArray], steps: Iterable[Step], subcarriers: int) -> ComplexArray:
@@ -26,14 +26,15 @@ def smooth(symbols: list[ComplexArray], steps: Iterable[Step], subcarriers: int)
         windows = np.stack([symbols[t][:, step.edge.prefix :] for t, step in zip(times, run, strict=True)], axis=1)
         means = posterior.mean(fft.fft(windows, norm="ortho").take(posterior.sources.band.bins, axis=2))
         estimates[times] = means[0][:, posterior.sources.subcarriers]
-        heads, tails = _rows([step.edge.heads for step in run], means), _rows([step.tails for step in run], means)
+        waveforms = posterior.sources.band.waveform(multiply(posterior.spectra, means), posterior.times)
+        heads, tails = _rows([step.edge.heads for step in run], waveforms), _rows([s.tails for s in run], waveforms)
         for t, step, head, own_tail in zip(times, run, heads, tails, strict=True):
             news = step.edge.observed(symbols[t]) - head
             news[step.edge.shared] -= tail
             news = step.edge.weights * step.solve(news)
             if before:
                 corrections.add(t - 1, *before, step.solve(news, adjoint=True)[step.edge.shared])
-            before, tail = (step, news), own_tail + (news.conj() @ step.coupling).conj()
+            before, tail = (step, news), own_tail + step.coupling @ news
             if t == len(symbols) - 1:
                 corrections.add(t, step, news, np.zeros_like(own_tail))
         corrections.apply(estimates)
@@ -41,10 +42,10 @@ def smooth(symbols: list[ComplexArray], steps: Iterable[Step], subcarriers: int)
 
 
 class _Corrections:
-    """What the edges add to the windows' estimates, gathered so that each large matrix is read once."""
+    """What the edges add to the windows' estimates, gathered so that many symbols are transformed at once."""
 
     def __init__(self) -> None:
-        self._pulls: dict[tuple[BinPosterior, _Ramps], dict[int, ComplexArray]] = defaultdict(dict)
+        self._pulls: dict[BinPosterior, dict[int, dict[Ramp, ComplexArray]]] = defaultdict(dict)
 
     def add(self, t: int, step: Step, news: ComplexArray, pull: ComplexArray) -> None:
         """For symbol t.
@@ -55,14 +56,18 @@ class _Corrections:
             news: its edge's rows, less their prediction, times diag(weights) L⁻¹.
             pull: the next edge's, times the inverse of their covariance, in the rows that the tails reach.
         """
-        own = step.solve(news - step.edge.weights * (step.coupling @ pull), adjoint=True)
-        for ramps, rows in ((step.edge.heads, own), (step.tails, pull)):
-            if ramps:
-                self._pulls[step.posterior, ramps][t] = rows
+        own = step.solve(news - step.edge.weights * (pull.conj() @ step.coupling).conj(), adjoint=True)
+        rows = np.append(own, pull)
+        spans = spans_of(step.edge.heads + step.tails)
+        self._pulls[step.posterior][t] = {ramp: rows[span] for ramp, span in spans.items()}
 
     def apply(self, estimates: ComplexArray) -> None:
-        for (posterior, ramps), pulls in self._pulls.items():
-            estimates[[*pulls]] += (np.conj([*pulls.values()]) @ posterior.with_symbols(ramps)).conj()
+        for posterior, pulls in self._pulls.items():
+            waveforms = np.zeros((len(posterior.spectra), len(pulls), len(posterior.times)), complex)
+            for ramp in dict.fromkeys(chain(*pulls.values())):
+                rows = {place: pull[ramp] for place, pull in enumerate(pulls.values()) if ramp in pull}
+                ramp.add_samples_adjoint(np.transpose([*rows.values()]), waveforms, np.array([*rows]))
+            estimates[[*pulls]] += posterior.to_symbols(waveforms)
 
 
 def _runs(steps: Iterable[Step], count: int) -> Iterator[tuple[list[int], list[Step]]]:
@@ -73,12 +78,12 @@ def _runs(steps: Iterable[Step], count: int) -> Iterator[tuple[list[int], list[S
         yield [*run], [*run.values()]
 
 
-def _rows(ramps: list[_Ramps], means: ComplexArray) -> list[ComplexArray]:
-    """For each symbol, the rows that its own ramps give for its part of the (Z, T, B) unknowns."""
+def _rows(ramps: list[tuple[Ramp, ...]], waveforms: ComplexArray) -> list[ComplexArray]:
+    """For each symbol, the rows that its own ramps give for its part of the ports' (Q, T, W) waveforms."""
     rows = [np.zeros(0, complex)] * len(ramps)
     for kind in filter(None, dict.fromkeys(ramps)):
         places = [place for place, own in enumerate(ramps) if own == kind]
-        values = np.concatenate([ramp.samples(means.take(places, axis=1)) for ramp in kind])
+        values = np.concatenate([ramp.samples(waveforms, np.array(places)) for ramp in kind])
         for place, column in zip(places, values.T, strict=True):
             rows[place] = column
     return rows

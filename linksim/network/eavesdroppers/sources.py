@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
+
+import numpy as np
 
 from linksim.errors import DesignError
 from linksim.network.eavesdroppers.ramps import Band, Ramp
@@ -22,6 +25,7 @@ class Sources:
     is the user's symbol.
 
     Attributes:
+        prefixes: the carrier's, in samples.
         subcarriers: (M,), the places of the used subcarriers among the band's bins.
         taps: (d, P, L).
         mixing: (P, Z, B).
@@ -32,6 +36,7 @@ class Sources:
     """
 
     band: Band
+    prefixes: tuple[int, ...]
     subcarriers: IntArray
     taps: ComplexArray
     mixing: ComplexArray
@@ -53,11 +58,47 @@ class Sources:
             )
 
     @cached_property
+    def outlasted(self) -> list[int]:
+        """The prefixes that the taps to the relay outlast."""
+        return [] if self.to_relay is None else [p for p in sorted({*self.prefixes}) if p < self.to_relay.shape[1] - 1]
+
+    @property
+    def reach(self) -> int:
+        """No two samples that count in an edge are further apart."""
+        return max(self.prefixes) + max(self.taps.shape[2], 0 if self.to_relay is None else self.to_relay.shape[1])
+
+    @cached_property
     def response(self) -> ComplexArray:
         """(d, Z, B): from the unknowns to the FFT, if every antenna's waveform were periodic."""
         return multiply(self.band.response(self.taps), self.mixing)
 
+    def spectra(self, following: "Sources") -> ComplexArray:
+        """(Q, Z, B): from the unknowns to the ports, the periodic waveforms of which the edges are made.
+
+        The last d are what the receivers would hear through the taps of the following symbol, which the tail meets.
+        """
+        return np.concatenate([*self._groups.values(), *([] if following is self else [following.response])])
+
+    def ports(self, group: str | int) -> IntArray:
+        """Where some of them are among the `spectra`.
+
+        The groups are what is "sent" by the antennas and "heard" by the receivers, the relay's "disturbance", and for
+        each prefix that is outlasted, what the taps beyond it bring to the relay.
+        """
+        before = takewhile(lambda name: name != group, self._groups)
+        return sum(len(self._groups[name]) for name in before) + np.arange(len(self._groups[group]))
+
     @cached_property
     def tail(self) -> Ramp:
-        """What the receivers hear of a symbol after its end."""
-        return Ramp.tail(self.band, self.taps, self.mixing)
+        """What the receivers hear of the previous symbol."""
+        return Ramp.tail(self.taps, self.ports("sent"), np.arange(-len(self.taps), 0))
+
+    @cached_property
+    def _groups(self) -> dict[str | int, ComplexArray]:
+        groups: dict[str | int, ComplexArray] = {"sent": self.mixing}
+        if self.to_relay is not None:
+            picked = np.eye(len(self.to_relay), self.mixing.shape[1], 1, complex)
+            groups["disturbance"] = np.repeat(picked[..., None], len(self.band.bins), axis=2)
+            for prefix in self.outlasted:
+                groups[prefix] = multiply(self.band.response(self.to_relay[:, None, prefix:]), self.mixing[:1])
+        return groups | {"heard": self.response}

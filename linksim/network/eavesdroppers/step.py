@@ -10,7 +10,7 @@ from linksim.errors import DesignError
 from linksim.network.eavesdroppers.edges import Edge
 from linksim.network.eavesdroppers.posterior import BinPosterior
 from linksim.network.eavesdroppers.ramps import Ramp
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.arrays import ComplexArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,28 +19,31 @@ class Step:
 
     Attributes:
         tails: what the symbol adds to the next one's edge.
-        factor: L, where L diag(weights) Lᴴ is the covariance of what is new in the edge's rows.
-        coupling: L⁻¹ times the covariance of those rows with the tail.
-        carry: the lower triangle of the covariance that remains of the tail.
+        factor: in its lower triangle L, where L diag(weights) Lᴴ is the covariance of what is new in the edge's rows.
     """
 
     posterior: BinPosterior
     edge: Edge
     tails: tuple[Ramp, ...]
     factor: ComplexArray
-    coupling: ComplexArray
-    carry: ComplexArray
 
     @classmethod
     def of(cls, posterior: BinPosterior, edge: Edge, tails: tuple[Ramp, ...], carry: ComplexArray) -> "Step":
         """After a symbol that left this `carry`."""
-        covariance = edge.covariance(posterior)
+        covariance = posterior.edge_covariance(edge)
         edge.add_to_shared(covariance, carry)
-        factor = signed_cholesky(covariance, edge.added)
-        coupling = _solve(factor, posterior.covariance(edge.heads, tails))
-        carry = posterior.covariance(tails, tails)
-        carry = _add_gram(_add_gram(carry, -1, coupling[: edge.added]), 1, coupling[edge.added :])
-        return cls(posterior, edge, tails, factor, coupling, carry)
+        return cls(posterior, edge, tails, signed_cholesky(covariance, edge.added))
+
+    @cached_property
+    def coupling(self) -> ComplexArray:
+        """The covariance of the tail with the edge's rows, times L⁻ᴴ."""
+        return _over_adjoint(self.posterior.covariance(self.tails, self.edge.heads), self.factor)
+
+    @cached_property
+    def carry(self) -> ComplexArray:
+        """The lower triangle of the covariance that remains of the tail."""
+        carry = _add_gram(self.posterior.covariance(self.tails, self.tails), -1, self.coupling[:, : self.edge.added])
+        return _add_gram(carry, 1, self.coupling[:, self.edge.added :])
 
     @cached_property
     def nats(self) -> float:
@@ -53,35 +56,55 @@ class Step:
         return log_determinant(_cholesky(np.eye(len(self.carry)) + self.carry))
 
     def solve(self, rows: ComplexArray, adjoint: bool = False) -> ComplexArray:
-        """L⁻¹ times a matrix or a vector, or its adjoint times a vector."""
-        return _solve(self.factor, rows, adjoint)
+        """L⁻¹ or its adjoint, times a vector."""
+        return blas.ztrsv(self.factor, rows, lower=True, trans=2 * adjoint) if len(rows) else rows
 
     def distance(self, other: "Step") -> float:
         """In nats, between the pivots of two steps at the same edge."""
-        return 2 * float(np.abs(np.log(self.factor.diagonal().real / other.factor.diagonal().real)).sum())
+        return 2 * float(np.abs(self._log_pivots - other._log_pivots).sum())
 
     def shares(self, after: "Step") -> tuple[FloatArray, FloatArray, FloatArray]:
         """Of the symbols' variance, each (M,): what is explained so far, what is left, and what `after` adds."""
-        seen = self.solve(self.posterior.with_symbols(self.edge.heads))
-        rest = np.zeros((len(after.factor), seen.shape[1]), complex)
-        predicted = (self.coupling.conj().T * self.edge.weights) @ seen
-        rest[after.edge.shared] = self.posterior.with_symbols(self.tails) - predicted
-        own, later = self.edge.weights @ power(seen), after.edge.weights @ power(after.solve(rest))
-        return self.posterior.explained + own, self.posterior.unexplained - own, later
+        posterior, heads, shared = self.posterior, self.edge.heads, after.edge.shared
+        inverse, precision = self._inverses
+        own = posterior.quadratic_form(heads, precision)
+        # What `after` learns of a symbol is its covariance with the tail, less what the edge has predicted of that.
+        predictor = _times_lower(self.coupling * self.edge.weights, inverse)
+        of_tail = after._inverses[1][shared].take(shared, axis=1)
+        mixed = -of_tail @ predictor
+        matrix = np.block([[-predictor.conj().T @ mixed, mixed.conj().T], [mixed, of_tail]])
+        later = posterior.quadratic_form(heads + self.tails, matrix)
+        return posterior.explained + own, posterior.unexplained - own, later
+
+    def forget(self) -> None:
+        """Free all that the receiver does not need."""
+        self.posterior.forget()
+        for name in ("carry", "_inverses"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _log_pivots(self) -> FloatArray:
+        return np.log(self.factor.diagonal().real)
+
+    @cached_property
+    def _inverses(self) -> tuple[ComplexArray, ComplexArray]:
+        """Those of L and of L diag(weights) Lᴴ."""
+        inverse = np.triu(lapack.ztrtri(self.factor, lower=True)[0].T).T if self.edge.rows else self.factor
+        return inverse, _times_lower(inverse.conj().T * self.edge.weights, inverse)
 
 
 def signed_cholesky(matrix: ComplexArray, positive: int) -> ComplexArray:
-    """L with L diag(1, …, 1, −1, …, −1) Lᴴ equal to a Hermitian matrix, of which the lower triangle is read."""
+    """L with L diag(1, …, 1, −1, …, −1) Lᴴ equal to a Hermitian matrix, which is overwritten.
+
+    Only the lower triangles of both mean anything.
+    """
     first = _cholesky(matrix[:positive, :positive])
     if positive == len(matrix):
         return first
-    factor, mixed = (
-        np.zeros(matrix.shape, complex, order="F"),
-        _solve(first, np.conjugate(matrix[positive:, :positive].T, order="C")),
-    )
-    factor[:positive, :positive], factor[positive:, :positive] = first, mixed.conj().T
-    factor[positive:, positive:] = _cholesky(_add_gram(-matrix[positive:, positive:], 1, mixed))
-    return factor
+    mixed = _over_adjoint(matrix[positive:, :positive], first)
+    matrix[:positive, :positive], matrix[positive:, :positive] = first, mixed
+    matrix[positive:, positive:] = _cholesky(_add_gram(-matrix[positive:, positive:], 1, mixed))
+    return matrix
 
 
 def log_determinant(factor: ComplexArray) -> float:
@@ -90,7 +113,7 @@ def log_determinant(factor: ComplexArray) -> float:
 
 
 def _cholesky(matrix: ComplexArray) -> ComplexArray:
-    factor, failed = lapack.zpotrf(matrix, lower=True) if matrix.size else (matrix, 0)
+    factor, failed = lapack.zpotrf(matrix, lower=True, clean=False, overwrite_a=True) if matrix.size else (matrix, 0)
     if failed:
         raise DesignError(
             "The eavesdroppers hear too much over their noise for the precision of eavesdroppers.receiver = "
@@ -99,17 +122,15 @@ def _cholesky(matrix: ComplexArray) -> ComplexArray:
     return factor
 
 
-def _solve(factor: ComplexArray, rows: ComplexArray, adjoint: bool = False) -> ComplexArray:
-    if rows.size == 0:
-        return rows
-    if rows.ndim == 1:
-        return blas.ztrsv(factor, rows, lower=True, trans=2 * adjoint)
-    # BLAS takes an array that is stored by rows for its transpose.
-    if rows.shape[1] > 3 * len(rows):  # then it pays to invert first
-        return blas.ztrmm(1, lapack.ztrtri(factor, lower=True)[0], rows.T, side=1, lower=True, trans_a=1).T
-    return blas.ztrsm(1, factor, rows.T, side=1, lower=True, trans_a=1).T
+def _over_adjoint(matrix: ComplexArray, factor: ComplexArray) -> ComplexArray:
+    """matrix L⁻ᴴ."""
+    return blas.ztrsm(1, factor, matrix, side=1, lower=True, trans_a=2) if matrix.size else matrix
 
 
-def _add_gram(matrix: ComplexArray, sign: int, rows: ComplexArray) -> ComplexArray:
-    """The lower triangle of matrix ± rowsᴴ rows."""
-    return blas.zherk(sign, rows.T, 1, matrix.T).T if rows.size else matrix
+def _times_lower(matrix: ComplexArray, lower: ComplexArray) -> ComplexArray:
+    return blas.ztrmm(1, lower, matrix, side=1, lower=True) if matrix.size else matrix
+
+
+def _add_gram(matrix: ComplexArray, sign: int, columns: ComplexArray) -> ComplexArray:
+    """The lower triangle of matrix ± columns columnsᴴ."""
+    return blas.zherk(sign, columns, 1, matrix, lower=True) if columns.size else matrix

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, islice, pairwise
 from typing import NamedTuple
 
@@ -49,7 +49,7 @@ class Train:
         self._symbols, self._after_silence = symbols, after_silence
         self._sources: dict[int, Sources] = {}
         self._edges: dict[tuple[int, int], Edge] = {}
-        self._posteriors: dict[tuple[int, bool], BinPosterior] = {}
+        self._posteriors: dict[tuple[int, int], BinPosterior] = {}
         self._next: dict[tuple[Step | bool, BinPosterior, Edge, tuple[Ramp, ...]], Step] = {}
 
     @cached_property
@@ -57,8 +57,10 @@ class Train:
         """Bit per symbol in an endless train, or in a moving block that is part of one."""
         if self._states > 1:
             return self._moving.bits
-        free, given = (islice(steps, _STILL_LEAD, _STILL_LEAD + len(self._air.prefixes)) for steps in self._bracket(0))
-        return _mean_bits([one.nats - other.nats for one, other in zip(free, given, strict=True)])
+        free, given = self._bracket(0)
+        noise = _mean_slot(given, self._air)
+        del given  # its matrices go before the others are made
+        return (_mean_slot(free, self._air) - noise) / math.log(2)
 
     def block_information(self) -> float:
         """Bit in the block with both of its outer edges, between symbols that are known."""
@@ -76,10 +78,12 @@ class Train:
         if self._states > 1:
             parts = np.array(self._moving.shares)
         else:
-            early = [*islice(pairwise(self._steps(False, self._after_silence)), min(len(self._symbols) // 2, 5) + 1)]
-            parts = np.array([Step.shares(*early[-1])] * len(self._symbols))
+            steps, middle = self._still, min(len(self._symbols) // 2, 5)
+            parts = np.array([steps[middle].shares(steps[middle + 1])] * len(self._symbols))
             if not self._after_silence:
-                parts[0] = Step.shares(*early[0])
+                parts[0] = steps[0].shares(steps[1])
+            for step in {*steps}:
+                step.forget()
         explained, unexplained, later = parts.swapaxes(0, 1)
         later[-1] = 0  # the edge after the last symbol belongs to the next block
         return np.maximum(explained + later, 0), np.maximum(unexplained - later, 1e-16)
@@ -87,8 +91,15 @@ class Train:
     def estimate(self, samples: ComplexArray) -> ComplexArray:
         """(T, M): the linear MMSE estimates from the block's (d, ·) samples, up to the edge after each symbol."""
         starts = [self._air.start(symbol) - self._air.start(self._symbols.start) for symbol in self._symbols[1:]]
-        steps = (self._states > 1 and self._moving.steps) or self._steps(False, self._after_silence)
+        steps = (self._moving.steps if self._states > 1 else self._still) or self._steps(False, self._after_silence)
         return smooth(np.split(samples, starts, axis=1), steps, self._air.subcarriers)
+
+    @cached_property
+    def _still(self) -> list[Step]:
+        """The receiver's steps, and one more. Any others are freed."""
+        steps = [*islice(self._steps(False, self._after_silence), len(self._symbols) + 1)]
+        self._next.clear()
+        return steps
 
     @cached_property
     def _moving(self) -> _Pass:
@@ -100,10 +111,10 @@ class Train:
             merged = merged or counted.distance(step) < _SETTLED
             nats.append(counted.nats - next(given).nats)
             shares.append(step.shares(after))
-            step.posterior.forget()
-            if 32 * step.edge.rows * (step.edge.rows + self._air.subcarriers) * self._states < _MOST_BYTES:
+            step.forget()
+            if _bytes(step) * self._states < _MOST_BYTES:
                 kept.append(step)
-        return _Pass(_mean_bits(nats), shares, kept if len(kept) == self._states else None)
+        return _Pass(float(np.mean(nats)) / math.log(2), shares, kept if len(kept) == self._states else None)
 
     def _bracket(self, first: int) -> tuple[Iterator[Step], Iterator[Step]]:
         """The steps with the symbols unknown and known, begun so that their difference falls towards its limit."""
@@ -111,16 +122,20 @@ class Train:
 
     def _steps(self, known: bool, after_silence: bool, first: int = 0) -> Iterator[Step]:
         """From symbol `first` on. On still channels they settle, and the same few come again and again."""
+        # Only the steps with the symbols unknown are asked for more than once.
+        posteriors, following = ({}, {}) if known else (self._posteriors, self._next)
         before: Step | bool = after_silence
-        carry = np.diag(self._edge(first).unknown * (not after_silence)).astype(complex)
-        for t in count(first):
-            parts = self._posterior(t, known), self._edge(t), self._edge(t + 1).tails
-            step = self._next.get((before, *parts)) or Step.of(*parts, carry)
-            if self._states == 1 and (before, *parts) not in self._next:
-                alike = (old for key, old in self._next.items() if key[1:] == parts and old.distance(step) < _SETTLED)
-                step = self._next[(before, *parts)] = next(alike, step)
-            before, carry = step, step.carry
-            yield step
+        for t, (edge, next_edge) in enumerate(pairwise(map(self._edge, count(first))), first):
+            states = self._state(t), self._state(t + 1)
+            posterior = remembered(posteriors, states, partial(self._new_posterior, known), limit=2)
+            key = before, *(parts := (posterior, edge, next_edge.tails))
+            if not (step := following.get(key)):
+                carry = before.carry if isinstance(before, Step) else np.diag(edge.unknown * (not after_silence))
+                step = Step.of(*parts, carry)
+                if self._states == 1:
+                    alike = (old for k, old in following.items() if k[1:] == parts and old.distance(step) < _SETTLED)
+                    step = following[key] = next(alike, step)
+            yield (before := step)
 
     def _state(self, t: int) -> int:
         return min(max(t, 0), self._states - 1)
@@ -132,10 +147,15 @@ class Train:
         key = self._state(t), self._air.prefix(self._symbols.start + t)
         return remembered(self._edges, key, lambda key: Edge.of(self._sources_of(key[0]), key[1]), limit=4)
 
-    def _posterior(self, t: int, known: bool) -> BinPosterior:
-        key = self._state(t), known
-        return remembered(self._posteriors, key, lambda key: BinPosterior(self._sources_of(key[0]), known), limit=4)
+    def _new_posterior(self, known: bool, states: tuple[int, int]) -> BinPosterior:
+        return BinPosterior(self._sources_of(states[0]), self._sources_of(states[1]), known)
 
 
-def _mean_bits(nats: list[float]) -> float:
-    return float(np.mean(nats)) / math.log(2)
+def _mean_slot(steps: Iterator[Step], air: Numerology) -> float:
+    """The steps' mean nats over one slot, after the lead."""
+    return float(np.mean([step.nats for step in islice(steps, _STILL_LEAD, _STILL_LEAD + len(air.prefixes))]))
+
+
+def _bytes(step: Step) -> int:
+    """About what a step holds, with its posterior and its sources."""
+    return 2 * step.factor.nbytes + 3 * step.posterior.spectra.nbytes

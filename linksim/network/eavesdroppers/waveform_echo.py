@@ -70,11 +70,11 @@ class WaveformEchoEavesdroppers:
 
 def _edge_nats(sources: Sources, prefixes: tuple[int, ...], phase: float) -> float:
     """What the edges add to the window's information, if each symbol is the one before, turned by `phase`."""
-    nats, posteriors = 0.0, {1: BinPosterior(sources, known=False), -1: BinPosterior(sources, known=True)}
+    nats, posteriors = 0.0, {sign: BinPosterior(sources, sources, known=sign < 0) for sign in (1, -1)}
     for prefix, count in Counter(prefixes).items():
         edge = Edge.of(sources, prefix)
         for sign, posterior in posteriors.items():
-            covariance = edge.covariance(posterior)
+            covariance = posterior.edge_covariance(edge)
             mixed = np.exp(1j * phase) * posterior.covariance(edge.heads, edge.tails)
             covariance[:, edge.shared] += mixed
             covariance[edge.shared] += mixed.conj().T
