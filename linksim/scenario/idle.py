@@ -40,11 +40,11 @@ def _never_met(points: list[Settings], needs: Callable[[Settings], Iterable[Need
 
 def _lenient_needs(point: Settings) -> Iterator[Need]:
     network, stop, moving = point.network, point.stop, point.channel.speed_kmh
-    yield Need(
-        stop.errors or stop.precision or stop.floor,
-        "stop.min_drops",
-        "needs stop.errors, stop.precision or stop.floor.",
-    )
+    has_rule = stop.errors or stop.precision or stop.floor
+    needs_rule = "needs stop.errors, stop.precision or stop.floor."
+    yield Need(has_rule, "stop.min_drops", needs_rule)
+    yield Need(has_rule or stop.metric in ("ber", "secrecy_rate"), "stop.metric", needs_rule)  # those are defaults
+    yield Need(point.ofdm.waveform, "ofdm.symbols_per_event", "needs ofdm.waveform = true.")
     yield Need(
         network.users > 1 or network.listeners,
         "eavesdroppers.receiver eavesdroppers.colluding channel.cross_gain_db",

@@ -77,10 +77,11 @@ class Scenario:
             >>> Scenario({"network.users": 2}).to_dict()["network"]
             {'users': 2, 'relay_antennas': 4, 'listeners': 0}
         """
-        keys: dict[str, Any] = {}
+        keys = {key: value for point in self._points for key, value in point.used_keys.items()}
         varying = set(self.axes)
         for point in self._points:
-            varying |= {key for key, value in point.used_keys.items() if keys.setdefault(key, value) != value}
+            read = keys.keys() - unused_keys([point.settings]).keys()
+            varying |= {key for key in read if point.used_keys.get(key) != keys[key]}
         head = {"name": self.name, "description": self.description, "schemes": list(self.schemes)}
         sweep = dict(
             as_entry({key: [plain(self._located(key, value)) for value in values] for key, values in axis.items()})
@@ -155,7 +156,7 @@ class Scenario:
 
 
 def _cautions(points: list[Point]) -> Iterator[str]:
-    """Those of each point, and how many places of a grid are too near a node. It is an error if all are."""
+    """Those of each point and of the sweep as a whole. It is an error if every point is blank."""
     blanks = [point.blank for point in points if point.blank]
     if len(blanks) == len(points):
         raise InputError(blanks[0])
@@ -163,6 +164,11 @@ def _cautions(points: list[Point]) -> Iterator[str]:
         if not point.blank:
             yield from (caution for section in point.settings.sections for caution in section.cautions(point))
             yield from link_cautions(point)
+    if len({point.absolute_powers for point in points}) > 1:
+        yield (
+            "Powers in dBm apply only to your own channels. The sweep's other models use power.tx_db and "
+            "power.relay_db, so their results are on another scale."
+        )
     if blanks:
         yield f"{len(blanks)} of the sweep's {len(points)} points are left blank. At the first, {blanks[0]}"
 

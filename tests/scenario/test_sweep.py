@@ -145,6 +145,8 @@ def test_an_option_that_nothing_takes_warns():
     [
         {"relay.isolation_db": 80, "schemes": ["ic-fs"]},
         {"stop.min_drops": 5},
+        {"stop.metric": "sum_secrecy_rate"},
+        {"ofdm.symbols_per_event": 2, "ofdm.waveform": False},
         {"eavesdroppers.colluding": False, "network.users": 1},
         {"channel.cross_gain_db": -10, "network.users": 1},
         {"layout.placement": "edge", "layout.ues_m": [[0, 90], [-80, -50], [140, -80]]},

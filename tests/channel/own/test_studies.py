@@ -197,6 +197,15 @@ def test_sources_can_be_swept(tmp_path):
     assert rates.iloc[:3].is_monotonic_increasing
 
 
+def test_a_sweep_over_subcarriers_and_paths_can_be_read_back(tmp_path):
+    files = [tmp_path / "subcarriers.npz", tmp_path / "paths.npz"]
+    for file, draw in zip(files, (responses, traced), strict=True):
+        np.savez(file, **draw(np.random.default_rng(0), level=1.0))
+    first = linksim.Scenario(QUICK | {"sweep.channel.file": files})
+    again = linksim.Scenario(first.to_dict())
+    assert [each.physics for each in points_of(again)] == [each.physics for each in points_of(first)]
+
+
 def test_a_changed_function_or_value_is_caught_and_an_unchanged_one_resumes(tmp_path):
     def source_with(level, rare=1.0):
         return lambda rng: rayleigh(rng, np.load(tmp_path / "level.npy") * level * (rare if rng.random() < 1e-9 else 1))
@@ -279,6 +288,7 @@ def test_suspicious_gains_and_delays_warn_with_their_cause():
     assert "Give power.tx_dbm" in cautions(physical)
     assert "Both gains apply" in cautions(rayleigh, layout) and "below the noise" not in cautions(rayleigh, layout)
     assert "applies twice" in cautions(partial(traced, level=1e-6), layout)
+    assert "on another scale" in cautions(physical, dbm | {"sweep.channel.model": ["source", "eva"]})
     assert "hold no path loss" in cautions(rayleigh, dbm)
     assert "amplitude gains and not powers" in cautions(partial(traced, level=1e-10), dbm)
     assert "both delays apply" in cautions(physical, layout | {"layout.time_of_flight": True})
