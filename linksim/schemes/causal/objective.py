@@ -24,6 +24,11 @@ class Objective:
         grid: the channels.
         overrun: None to ignore the prefix.
         floor: (K,), noise added at each UE, over its own.
+
+    Attributes:
+        quiet: (K, 1), the power gain that brings each UE's noise, with its floor, back to 1. The links have it.
+        loop: the noise that the relay's whole budget adds at its inputs.
+        echo: the variance of each entry of the loop matrix, in the grid's units.
     """
 
     def __init__(self, task: Task, grid: Grid, overrun: Overrun | None, floor: FloatArray | float = 0.0) -> None:
@@ -33,7 +38,8 @@ class Objective:
         self.h, self.g = grid.h * np.sqrt(quiet)[:, None], grid.g * np.sqrt(quiet)[:, None]
         self.g_alias = grid.g_alias * np.sqrt(quiet)[:, None]
         self.g_alias_adjoint = adjoint(self.g_alias)
-        self.f_adjoint, self.g_adjoint, self.unbasis = adjoint(grid.f), adjoint(self.g), grid.basis.conj().T.copy()
+        self.f_adjoint, self.g_adjoint = adjoint(grid.f), adjoint(self.g)
+        self.basis_adjoint = grid.basis.conj().T.copy()
         self.h_error = (quiet * task.errors.h * tx_unit)[:, :, None]
         self.f_error = (task.errors.f.mean(axis=0) * tx_unit)[:, None]
         self.g_error = quiet * task.errors.g.mean(axis=1, keepdims=True) * relay_unit
@@ -43,87 +49,90 @@ class Objective:
 class Trial:
     """Taps (N, N + D, L) and powers (K, G), with what they achieve.
 
+    A name that begins with `by_` is the derivative of the merit by the quantity that the rest of it names.
+
     Attributes:
         value: the secrecy rate, less a penalty where an echo could make the relay oscillate.
         usage: (K + 1,), of the base stations' budgets and of the relay's.
+        terms: each stream's part in the secrecy rate.
     """
 
     def __init__(self, objective: Objective, taps: ComplexArray, powers: FloatArray) -> None:
-        o, grid, n = objective, objective.grid, len(taps)
         self.objective, self.taps, self.powers = objective, taps, powers
-        self._response = response = (taps.reshape(-1, taps.shape[2]) @ grid.basis).reshape(n, taps.shape[1], -1)
-        self._sent = multiply(response[:, :n], grid.f)
-        sizes = power(response).sum(axis=0)
-        self._size, self._jam = size, jam = sizes[:n].sum(axis=0), sizes[n:].sum(axis=0)
-        self._load = load = power(self._sent).sum(axis=0) + o.f_error * size
-        self._spectra = smear(powers * (grid.shares / grid.width), grid.symbol) * grid.own
-        self._output = (self._spectra * load).sum(axis=0) + jam + grid.aliased * size
-        self._round_trip = 1 + o.echo * size
-        gain = grid.width * (size @ self._round_trip)
-        self._margin = 1 - o.loop * gain
-        used = (grid.width * (self._output @ self._round_trip) + gain) / self._margin if self._margin > 0 else np.inf
-        self.usage = np.append(powers @ grid.shares, used)
-        self._input_noise = 1 + o.loop * used
-
-        self._noises = noises = multiply(o.g, response)
-        mean = o.h + multiply(noises[:, :n], grid.f)
-        self._forwarded = forwarded = power(noises[:, :n]).sum(axis=1)
-        self._weighted = noises.copy()
-        self._weighted[:, :n] *= self._input_noise
-        noise = multiply(self._weighted, adjoint(noises))
-        level, self._emitted = diagonal(noise).real, self._input_noise * size + jam
-        self._variances = np.where(np.arange(taps.shape[1]) < n, self._input_noise, 1.0)[:, None]
-        self._aliases = multiply(o.g_alias, response)
-        stray = smear(grid.density * level + (power(self._aliases) * self._variances).sum(axis=1), grid.window) - level
-        stray += (o.g_error + o.echo * forwarded) * self._emitted
-        if o.overrun:
-            self._late = o.overrun.direct + (o.overrun.relayed @ taps[:, :n].ravel())
-            self._overrun = o.quiet * power(self._late).sum(axis=2)
-            stray += (self._overrun @ self.usage[:-1])[:, None]
-        self._unknown_input = o.f_error + o.echo * load
-        independent = o.h_error + o.g_error[:, None] * load + forwarded[:, None] * self._unknown_input
-        zeros = np.zeros_like(stray)
-        self.terms, self._by = expected_terms(
-            Moments(mean, independent, noise, stray, zeros, zeros, powers), zeros[:, 0].copy()
-        )
-        risk = grid.width * (o.echo / _SAFE_LOOP) ** 2 * (size @ size)
+        grid = objective.grid
+        self._response = (taps.reshape(-1, taps.shape[2]) @ grid.basis).reshape(*taps.shape[:2], -1)
+        self.usage = np.append(powers @ grid.shares, self._send())
+        self._input_noise = 1 + objective.loop * self.usage[-1]
+        self.terms, self._by = expected_terms(self._receive(), np.zeros(len(powers)))
+        risk = grid.width * (objective.echo / _SAFE_LOOP) ** 2 * (self._gain @ self._gain)
         self.value = float(self.terms.secrecy.sum(axis=0) @ grid.shares - risk)
 
+    def _send(self) -> float:
+        """What leaves the relay at each frequency. Returns the share of its budget, with the loop's steady state."""
+        o, grid, n = self.objective, self.objective.grid, len(self.taps)
+        gains = power(self._response).sum(axis=0)
+        self._gain, self._jamming = gains[:n].sum(axis=0), gains[n:].sum(axis=0)  # ‖R‖² and ‖W‖²
+        self._sent = multiply(self._response[:, :n], grid.f)
+        self._load = power(self._sent).sum(axis=0) + o.f_error * self._gain  # for each unit of a user's power
+        self._spectra = smear(self.powers * (grid.shares / grid.width), grid.symbol) * grid.own  # with sidelobes
+        # All but the forwarded noise, and the factor by which one pass through the echo raises it.
+        self._output = (self._spectra * self._load).sum(axis=0) + self._jamming + grid.aliased * self._gain
+        self._echoed = 1 + o.echo * self._gain
+        noise_gain = grid.width * (self._gain @ self._echoed)
+        self._margin = 1 - o.loop * noise_gain
+        return (grid.width * (self._output @ self._echoed) + noise_gain) / self._margin if self._margin > 0 else np.inf
+
+    def _receive(self) -> Moments:
+        """What reaches the UEs. All that is trusted to hurt them, but not to jam, counts as stray noise."""
+        o, grid, n = self.objective, self.objective.grid, len(self.taps)
+        # The paths to the UEs from the N + D noises, and from their parts beyond the sampled band.
+        self._paths, self._aliases = multiply(o.g, self._response), multiply(o.g_alias, self._response)
+        self._variances = np.where(np.arange(self.taps.shape[1]) < n, self._input_noise, 1.0)[:, None]
+        self._weighted = self._paths * self._variances
+        noise = multiply(self._weighted, adjoint(self._paths))
+        self._forwarded = power(self._paths[:, :n]).sum(axis=1)
+        self._emitted = self._input_noise * self._gain + self._jamming  # all noise that the relay sends
+
+        # What the FFT window smears, what errors in g and the echo let through, and paths beyond the prefix.
+        level, aliased = diagonal(noise).real, (power(self._aliases) * self._variances).sum(axis=1)
+        stray = smear(grid.density * level + aliased, grid.window) - level
+        stray += (o.g_error + o.echo * self._forwarded) * self._emitted
+        if o.overrun:
+            self._late = o.overrun.direct + (o.overrun.relayed @ self.taps[:, :n].ravel())
+            self._overrun = o.quiet * power(self._late).sum(axis=2)
+            stray += (self._overrun @ self.usage[:-1])[:, None]
+
+        mean = o.h + multiply(self._paths[:, :n], grid.f)
+        self._unknown_input = o.f_error + o.echo * self._load
+        independent = o.h_error + o.g_error[:, None] * self._load + self._forwarded[:, None] * self._unknown_input
+        zeros = np.zeros_like(stray)
+        return Moments(mean, independent, noise, stray, zeros, zeros, self.powers)
+
     def slopes(self, prices: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """The derivatives of value − prices · usage by the taps, and by the logarithms of the powers."""
+        """The derivatives of the merit, value − prices · usage, by the taps and by the logarithms of the powers."""
         o, grid, by, n = self.objective, self.objective.grid, self._by, len(self.taps)
-        by_stray, by_independent, by_noise = (
-            by.stray * grid.shares,
-            by.independent * grid.shares,
-            by.noise * grid.shares,
-        )
-        by_level = smear(by_stray, grid.window)
-        diagonal(by_noise)[...] += grid.density * by_level - by_stray
-        by_aliases = by_level[:, None] * self._variances * self._aliases
-        by_emitted = (by_stray * (o.g_error + o.echo * self._forwarded)).sum(axis=0)
+
+        # Back through `_receive`.
+        by_stray, by_independent = by.stray * grid.shares, by.independent * grid.shares
+        by_paths, by_aliases = self._noise_slopes(by_stray)
+        unknown_paths = o.g_error + o.echo * self._forwarded
+        by_emitted = (by_stray * unknown_paths).sum(axis=0)
+        self._relay_price = self._output_price(prices[-1], by_paths, by_aliases, by_emitted)
         by_forwarded = (by_independent * self._unknown_input).sum(axis=1) + o.echo * self._emitted * by_stray
-        by_noises = multiply(by_noise, self._weighted)
-        relay_price = prices[-1]
-        if o.loop:
-            by_input_noise = np.vdot(self._noises[:, :n], by_noises[:, :n]) + np.vdot(
-                self._aliases[:, :n], by_aliases[:, :n]
-            )
-            relay_price -= o.loop * (by_input_noise.real / self._input_noise + by_emitted @ self._size)
-        self._relay_price = relay_price = relay_price * grid.width / self._margin
-        by_output = -relay_price * self._round_trip
+        by_paths[:, :n] += multiply(by.mean * grid.shares, o.f_adjoint) + by_forwarded[:, None] * self._paths[:, :n]
+        by_response = multiply(o.g_adjoint, by_paths) + multiply(o.g_alias_adjoint, by_aliases)
 
-        by_load = (by_independent * (o.g_error + o.echo * self._forwarded)[:, None]).sum(axis=0)
-        by_load += by_output * self._spectra
-        by_size = (o.f_error * by_load).sum(axis=0) + by_emitted * self._input_noise + by_output * grid.aliased
-        by_size -= relay_price * (o.echo * self._output + self._input_noise * (2 * self._round_trip - 1))
-        by_size -= 2 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._size
-        by_noises[:, :n] += multiply(by.mean * grid.shares, o.f_adjoint) + by_forwarded[:, None] * self._noises[:, :n]
-        by_response = multiply(o.g_adjoint, by_noises) + multiply(o.g_alias_adjoint, by_aliases)
-        by_response[:, :n] += multiply(by_load * self._sent, o.f_adjoint) + by_size * self._response[:, :n]
+        # Back through `_send`.
+        by_output = -self._relay_price * self._echoed
+        by_load = (by_independent * unknown_paths[:, None]).sum(axis=0) + by_output * self._spectra
+        by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self._input_noise + by_output * grid.aliased
+        by_gain -= self._relay_price * (o.echo * self._output + self._input_noise * (2 * self._echoed - 1))
+        by_gain -= 2 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
+        by_response[:, :n] += multiply(by_load * self._sent, o.f_adjoint) + by_gain * self._response[:, :n]
         by_response[:, n:] += (by_emitted + by_output) * self._response[:, n:]
-        by_taps = (by_response.reshape(-1, len(o.unbasis)) @ o.unbasis).reshape(self.taps.shape)
-
+        by_taps = (by_response.reshape(-1, len(o.basis_adjoint)) @ o.basis_adjoint).reshape(self.taps.shape)
         self._cost = prices[:-1, None] - smear(by_output * self._load * grid.own, grid.symbol) / grid.width
+
         if o.overrun:
             by_overrun = by_stray.sum(axis=1)
             late = (o.quiet * by_overrun[:, None] * self.usage[:-1])[..., None] * self._late
@@ -131,37 +140,54 @@ class Trial:
             self._cost -= (by_overrun @ self._overrun)[:, None]
         return by_taps, self.powers * grid.shares * (by.powers - self._cost)
 
+    def _noise_slopes(self, by_stray: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """The derivatives by the noises' paths and by their aliases, through the covariance and its smear alone."""
+        grid = self.objective.grid
+        by_noise, by_level = self._by.noise * grid.shares, smear(by_stray, grid.window)
+        diagonal(by_noise)[...] += grid.density * by_level - by_stray
+        return multiply(by_noise, self._weighted), by_level[:, None] * self._variances * self._aliases
+
+    def _output_price(
+        self, price: float, by_paths: ComplexArray, by_aliases: ComplexArray, by_emitted: FloatArray
+    ) -> float:
+        """The cost of sending more at one frequency: the budget's price, and the harm of the self-interference."""
+        o, n = self.objective, len(self.taps)
+        if o.loop:
+            harm = np.vdot(self._paths[:, :n], by_paths[:, :n]) + np.vdot(self._aliases[:, :n], by_aliases[:, :n])
+            price -= o.loop * (harm.real / self._input_noise + by_emitted @ self._gain)
+        return price * o.grid.width / self._margin
+
     def curvatures(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """After `slopes`: Gauss-Newton matrices for the taps that forward and for one noise's, and a diagonal.
 
         Each frequency has a sum of Kronecker products, so the matrices are Toeplitz in the taps' delays.
         """
-        o, grid, n, users = self.objective, self.objective.grid, len(self.taps), len(self.powers)
-        weights = self.terms.weights * grid.shares
-        weights[:, users] = smear(weights[:, users], grid.window).clip(0)
-        weights[:, :users] *= self.powers
-        price, identity = abs(self._relay_price), np.eye(n)[:, :, None]
-        outputs = np.einsum("jik,jack->iack", weights, o.g.conj()[:, :, None] * o.g[:, None])
-        outputs[users] += multiply(o.g_alias_adjoint * weights[:, users], o.g_alias)
-        unknown = (weights * o.g_error[:, None]).sum(axis=0)
-        outputs += (
-            identity * (unknown + price * np.vstack([self._spectra.clip(0), np.ones(len(grid.own))]))[:, None, None]
-        )
-        inputs = (
-            o.f_adjoint[:, :, None] * grid.f.swapaxes(0, 1)[:, None] + identity * self._unknown_input[:, None, None]
-        )
-        floor = identity * (self._input_noise + grid.aliased)
-        inputs = np.concatenate([inputs, floor[None]])
-        blocks = outputs.reshape(users + 1, n * n, -1).transpose(2, 1, 0) @ inputs.reshape(
-            users + 1, n * n, -1
-        ).transpose(2, 0, 1)
+        o, grid, n = self.objective, self.objective.grid, len(self.taps)
+        outputs, inputs = self._kronecker_factors()
+        left, right = (factors.reshape(len(factors), n * n, -1) for factors in (outputs, inputs))
+        blocks = left.transpose(2, 1, 0) @ right.transpose(2, 0, 1)
         blocks = blocks.reshape(-1, n, n, n, n).transpose(1, 3, 2, 4, 0).reshape(n * n, n * n, -1)
-        diagonal(blocks)[...] += 6 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._size
+        diagonal(blocks)[...] += 6 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
         forward = _toeplitz(blocks, len(grid.basis))
         if o.overrun:
             forward += np.tensordot(o.quiet * abs(self._by.stray) @ grid.shares, o.overrun.grams, 1)
-        by_powers = self.powers * grid.shares * (abs(self._by.powers) + abs(self._cost))
-        return forward, _toeplitz(outputs[users], len(grid.basis)), by_powers
+        of_powers = self.powers * grid.shares * (abs(self._by.powers) + abs(self._cost))
+        return forward, _toeplitz(outputs[-1], len(grid.basis)), of_powers
+
+    def _kronecker_factors(self) -> tuple[ComplexArray, ComplexArray]:
+        """Each (K + 1, N, N, G), for the users and then the noise: the weight of what is sent, and what is heard."""
+        o, grid, identity = self.objective, self.objective.grid, np.eye(len(self.taps))[:, :, None]
+        weights = self.terms.weights * grid.shares
+        weights[:, :-1] *= self.powers
+        weights[:, -1] = smear(weights[:, -1], grid.window).clip(0)
+        outputs = np.einsum("jik,jack->iack", weights, o.g.conj()[:, :, None] * o.g[:, None])
+        outputs[-1] += multiply(o.g_alias_adjoint * weights[:, -1], o.g_alias)
+        unknown = (weights * o.g_error[:, None]).sum(axis=0)
+        spent = abs(self._relay_price) * np.vstack([self._spectra.clip(0), np.ones(len(grid.own))])
+        outputs += identity * (unknown + spent)[:, None, None]
+        signals = o.f_adjoint[:, :, None] * grid.f.swapaxes(0, 1)[:, None]
+        signals += identity * self._unknown_input[:, None, None]
+        return outputs, np.concatenate([signals, [identity * (self._input_noise + grid.aliased)]])
 
 
 def _toeplitz(blocks: ComplexArray, length: int) -> ComplexArray:

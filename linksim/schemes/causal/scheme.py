@@ -122,7 +122,8 @@ def _denoised(channels: Channels, errors: PerLink, carrier: Numerology) -> tuple
 def _expected_secrecies(task: Task, designs: list[Design], timed: bool) -> FloatArray:
     """The designs' sum secrecy rates, summed over the same draws of the errors and of the echo.
 
-    Exact channels that are not `timed`, by impulse responses of their own, are judged just as `evaluate` judges them.
+    `timed` says that the task's impulse responses came with the channels, and are no fit. Exact channels that have
+    none are judged just as `evaluate` judges them: only taps then pay for paths beyond the prefix.
     """
     known, rng, totals = task.channels, np.random.default_rng(0x5EC2E7), np.zeros(len(designs))
     uncertain = task.echo or any(variances.any() for variances in task.errors)

@@ -13,10 +13,10 @@ from linksim.model import Channels, Design, PerLink
 from linksim.model.rates import relay_power_per_antenna
 from linksim.numerics.arrays import BoolArray, FloatArray, power
 from linksim.numerics.noise import complex_normal
-from linksim.schemes.causal.ascent import Candidate, ascend
 from linksim.schemes.causal.objective import Objective, Trial
 from linksim.schemes.causal.overrun import Overrun
 from linksim.schemes.causal.problem import Grid, Task, relayed_delays
+from linksim.schemes.causal.rounds import Candidate, ascend
 
 _STEPS, _FINE_STEPS = 20, 12
 _NOISY_ROUNDS = 5
@@ -45,10 +45,8 @@ def search(task: Task, given: Channels) -> Design:
     effort = _Effort(starts=4, rounds=8, fine_rounds=5) if cheap else _Effort(starts=1, rounds=2, fine_rounds=1)
     overrun, span = Overrun.of(task), task.length + float(np.ptp(relayed_delays(task.impulses)))
     coarse, middle, fine = (Grid.of(task, _step(task, least)) for least in (1.5 * span, 5 * span, np.inf))
-    best, objective = (
-        _regridded(_best_start(task, coarse, overrun, effort.starts), coarse, middle),
-        Objective(task, middle, overrun),
-    )
+    best = _regridded(_best_start(task, coarse, overrun, effort.starts), coarse, middle)
+    objective = Objective(task, middle, overrun)
     for _ in range(effort.rounds):
         before, best = best.value, ascend(objective, best, _STEPS)
         if best.value - before < _LEAST_GAIN * abs(best.value):
@@ -109,14 +107,14 @@ def _finished(task: Task, given: Channels, objective: Objective, best: Candidate
     unaware = Objective(replace(task, errors=PerLink(*(0 * e for e in task.errors)), echo=0.0), grid, None)
 
     def design(candidate: Candidate) -> tuple[Design, float]:
+        """The design, and the share of the relay's budget that it uses unseen by the objective."""
         made = task.design(candidate.taps, candidate.powers[:, grid.nearest])
         sent = relay_power_per_antenna(given.f, made, task.self_interference, task.impulses).sum()
         return made, sent / task.relay_power - Trial(unaware, candidate.taps, candidate.powers).usage[-1]
 
     for stiffness in (*[5.0] * rounds, 30.0):
-        best = ascend(
-            objective, best, _FINE_STEPS, np.clip(np.nan_to_num(1 - design(best)[1], nan=1), 0.3, 3), stiffness
-        )
+        budget = np.clip(np.nan_to_num(1 - design(best)[1], nan=1), 0.3, 3)
+        best = ascend(objective, best, _FINE_STEPS, budget, stiffness)
     best = _pruned(objective, best)
     made, unseen = design(best)
     used = Trial(objective, best.taps, best.powers).usage[-1] + unseen

@@ -1,4 +1,7 @@
-"""The scheme for channels that are only estimates. docs/channel-knowledge.md describes its method."""
+"""The scheme for channels that are only estimates. docs/channel-knowledge.md describes its method.
+
+`causal` builds on its `terms` and its `lbfgs` too.
+"""
 
 from linksim.schemes.robust.scheme import robust
 

@@ -1,4 +1,4 @@
-"""Preconditioned L-BFGS on the taps and the logarithms of the powers, with the budgets kept by their prices."""
+"""One round of the search: L-BFGS on the taps and the logarithms of the powers, with budgets kept by their prices."""
 
 from typing import NamedTuple
 
@@ -45,14 +45,14 @@ def ascend(
         prices = prices_at(trial)
         by_taps, by_powers = trial.slopes(prices)
         gradient = np.concatenate([2 * by_taps.view(float).ravel(), by_powers[on]])
-        natural = np.concatenate([solve(by_taps).view(float).ravel(), by_powers[on] / by_power])
+        natural = np.concatenate([solve(by_taps).view(float).ravel(), by_powers[on] / powers_curvature])
         return Reading(np.array([trial.value - prices @ trial.usage / stiffness]), gradient[None], natural[None])
 
     position = np.concatenate([np.ascontiguousarray(start.taps).view(float).ravel(), np.log(start.powers[on])])[None]
     first = trial_at(position)
     first.slopes(np.maximum(prices_at(first), 0.3 * start.prices))
-    forward, noise, by_power = first.curvatures()
-    solve, by_power = _Solver(forward, noise), by_power[on] + 1e-300
+    forward, noise, powers_curvature = first.curvatures()
+    solve, powers_curvature = _Solver(forward, noise), powers_curvature[on] + 1e-300
     last = trial_at(maximize(reading_at, position, reading_at(position), steps))
     prices = np.clip(prices_at(last), np.maximum(start.prices / 4, _LEAST_PRICE), 4 * start.prices)
     value = last.value - prices @ (last.usage - budgets).clip(-0.1)
