@@ -1,10 +1,6 @@
-"""The relay matrices that neutralize all leakage for given precoders: the paper's propositions and its corollary.
+"""The relay matrices that neutralize all leakage for given precoders: the paper's propositions and its corollary."""
 
-The condition (H_ji + G_jᴴ R F_i) P_i = 0 for all j ≠ i is a linear system A vec(R) = b. What a UE hears on subcarrier
-m depends only on the N rows of R that send on m, so A splits into M small systems and is never formed whole.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from math import isqrt
 from numbers import Integral
 
@@ -14,16 +10,12 @@ from scipy import linalg
 
 from linksim.errors import InputError
 from linksim.model import Channels, Design
-from linksim.model.channels import finite_complex
 from linksim.model.dense_link import relay_input
 from linksim.model.rates import relay_power_per_antenna
 from linksim.numerics.arrays import ComplexArray
+from linksim.schemes.dense.system import checked_precoders, null_basis, solve
 
 _SOLVED = 1e-8  # the largest relative residual that counts as a solution
-_REFINEMENTS = 3  # win back the digits lost to antennas of very different gains
-_MAX_ORDER = 2048  # of R
-_MAX_WORK = 2e10  # multiplications, up to a small factor, in all M singular value decompositions
-_MAX_BASIS_BYTES = 2**28
 
 
 def antenna_bound(subcarriers: int, streams: Sequence[int]) -> int:
@@ -73,7 +65,7 @@ def neutralization_residual(channels: Channels, precoders: ArrayLike) -> float:
         1.0
     """
     streams = checked_precoders(channels, precoders)
-    return _solve(channels, streams, relay_input(channels.f, streams))[1]
+    return solve(channels, streams, relay_input(channels.f, streams))[1]
 
 
 def can_neutralize(channels: Channels, precoders: ArrayLike) -> bool:
@@ -146,9 +138,11 @@ def least_norm_power(channels: Channels, precoders: ArrayLike) -> float:
     The power is tr(R C Rᴴ), with the arguments and the C of `least_power_relay`.
 
     Examples:
-        >>> channels = Channels(h=[[[1, 0], [1, 1]]], f=[[[1, 1], [0, 1]]], g=[np.eye(2)])
+        Each of two antennas forwards a signal and its noise, both of power 1, with the gain −0.5:
+
+        >>> channels = Channels(h=[[[1, 0.5], [0.5, 1]]], f=[np.eye(2)], g=[np.eye(2)])
         >>> round(least_norm_power(channels, [[[1]], [[1]]]), 6)
-        3.0
+        1.0
     """
     return _power(channels, least_norm_relay(channels, precoders), precoders)
 
@@ -156,12 +150,12 @@ def least_norm_power(channels: Channels, precoders: ArrayLike) -> float:
 def least_power(channels: Channels, precoders: ArrayLike) -> float:
     """The relay power of `least_power_relay`: the least budget with which these precoders leak nothing.
 
-    The power is tr(R C Rᴴ), with that function's arguments and C. It may be below `least_norm_power`, here 3.
+    The power is tr(R C Rᴴ), with that function's arguments and C. It may be below `least_norm_power`.
 
     Examples:
-        >>> channels = Channels(h=[[[1, 0], [1, 1]]], f=[[[1, 1], [0, 1]]], g=[np.eye(2)])
-        >>> round(least_power(channels, [[[1]], [[1]]]), 6)
-        2.5
+        >>> channels, precoders = Channels(h=[[[1, 0], [1, 1]]], f=[[[1, 1], [0, 1]]], g=[np.eye(2)]), [[[1]], [[1]]]
+        >>> round(least_power(channels, precoders), 6), round(least_norm_power(channels, precoders), 6)
+        (2.5, 3.0)
     """
     return _power(channels, least_power_relay(channels, precoders), precoders)
 
@@ -183,87 +177,11 @@ def null_space(channels: Channels, precoders: ArrayLike) -> ComplexArray:
         (2, 2, 2)
     """
     streams = checked_precoders(channels, precoders)
-    m, n, _ = channels.f.shape
-    equations, unknowns = _system_shape(channels, streams)
-    _check_basis_size(m * (unknowns - equations), m * n)
-    parts = []
-    for a, _ in _systems(channels, streams, relay_input(channels.f, streams)):
-        parts.append(linalg.null_space(a).T if len(a) else np.eye(unknowns))
-        _check_basis_size(sum(map(len, parts)), m * n)
-    return linalg.block_diag(*parts).astype(complex, copy=False).reshape(-1, m * n, m * n)
-
-
-def checked_precoders(channels: Channels, precoders: ArrayLike) -> ComplexArray:
-    """A user's precoders, padded to (K, M, M), if they fit the channels and a dense relay matrix fits in memory."""
-    m, n, k = channels.f.shape
-    if m * max(n, k) > _MAX_ORDER:
-        raise InputError(
-            f"Channels with K={k}, M={m} and N={n} are too large for dense matrices: M·N and M·K are limited to "
-            f"{_MAX_ORDER}. Pass fewer subcarriers, or use the scheme 'effin', which works on each one alone."
-        )
-    array = finite_complex("precoders", precoders)
-    if array.ndim != 3 or array.shape[:2] != (k, m) or array.shape[2] > m:
-        raise InputError(
-            f"precoders has the shape {array.shape}. It must be ({k}, {m}, S), for S ≤ {m} streams; "
-            "pad a precoder that has fewer streams than the others with zero columns."
-        )
-    return np.pad(array, ((0, 0), (0, 0), (0, m - array.shape[2])))
-
-
-def _check_basis_size(dimension: int, order: int) -> None:
-    if 16 * dimension * order**2 > _MAX_BASIS_BYTES:
-        raise InputError(
-            f"The null space has at least {dimension} matrices of {order} × {order}, which is more than "
-            f"{_MAX_BASIS_BYTES // 2**20} MiB. Pass fewer subcarriers or antennas."
-        )
-
-
-def _system_shape(channels: Channels, precoders: ComplexArray) -> tuple[int, int]:
-    """The numbers of equations and unknowns for one subcarrier, if solving for all is affordable."""
-    m, n, k = channels.f.shape
-    streams = int(precoders.any(axis=1).sum())
-    equations, unknowns = (k - 1) * streams, m * n * n
-    if m * equations * unknowns * min(equations, unknowns) > _MAX_WORK:
-        raise InputError(
-            f"Neutralizing {streams} streams with K={k}, M={m} and N={n} takes {m} systems of "
-            f"{equations} × {unknowns}, which is too large. Pass fewer subcarriers or streams."
-        )
-    return equations, unknowns
-
-
-def _systems(
-    channels: Channels, precoders: ComplexArray, heard: ComplexArray
-) -> Iterator[tuple[ComplexArray, ComplexArray]]:
-    """For each subcarrier, A and b for its N rows of R, flattened row by row. Each row of A has length 1 or 0."""
-    shape = _system_shape(channels, precoders)
-    on = precoders.any(axis=1)
-    ue, user, stream = np.nonzero(~np.eye(channels.users, dtype=bool)[:, :, None] & on)
-    inputs = heard[user, :, stream]
-    for m in range(channels.subcarriers):
-        a = (channels.g[m, ue, :, None] * inputs[:, None, :]).reshape(shape)
-        b = -channels.h[m, ue, user] * precoders[user, m, stream]
-        lengths = np.linalg.norm(a, axis=1)
-        lengths[lengths == 0] = 1
-        yield a / lengths[:, None], b / lengths
-
-
-def _solve(channels: Channels, precoders: ComplexArray, heard: ComplexArray) -> tuple[ComplexArray, float]:
-    """A†b and its residual, for a relay whose input is `heard`, (K, MN, M)."""
-    m, n, _ = channels.f.shape
-    rows, worst = np.zeros((m, m * n * n), complex), 0.0
-    for x, (a, b) in zip(rows, _systems(channels, precoders, heard), strict=True):
-        if b[~a.any(axis=1)].any():  # a leak that the relay cannot hear or cannot reach, however weak
-            worst = 1.0
-        elif b.any():
-            inverse = linalg.pinv(a)
-            for _ in range(1 + _REFINEMENTS):
-                x += inverse @ (b - a @ x)
-            worst = max(worst, float(np.linalg.norm(a @ x - b) / np.linalg.norm(b)))
-    return rows.reshape(m * n, m * n), worst
+    return null_basis(channels, streams, relay_input(channels.f, streams))
 
 
 def _solution(channels: Channels, precoders: ComplexArray, heard: ComplexArray) -> ComplexArray:
-    relay, residual = _solve(channels, precoders, heard)
+    relay, residual = solve(channels, precoders, heard)
     if residual > _SOLVED:
         raise InputError(
             f"No relay matrix with N={channels.antennas} antennas neutralizes these precoders: the residual is "

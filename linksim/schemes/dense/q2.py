@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from linksim.errors import InputError
 from linksim.model import Channels
-from linksim.model.channels import finite_complex
+from linksim.model.checks import finite_complex
 from linksim.model.dense_link import relay_input
 from linksim.model.design import block_diagonal
 from linksim.numerics.arrays import ComplexArray, power
-from linksim.schemes.dense.propositions import checked_precoders
+from linksim.schemes.dense.system import checked_precoders
 
 
 def hermitian(matrices: ComplexArray) -> ComplexArray:
