@@ -66,12 +66,16 @@ class Impulses:
         """(outputs, inputs, bins): a response at these offsets from DC, in subcarriers."""
         return spectrum(*response, self.carrier.fft_size, bins)
 
+    def on_air(self, filters: ComplexArray) -> ComplexArray:
+        """Filters (outputs, inputs, L) on the carrier's own samples, with zeros between their taps to suit these."""
+        step = self.carrier.oversampling
+        spread = np.zeros((*filters.shape[:2], (filters.shape[2] - 1) * step + 1), complex)
+        spread[..., ::step] = filters
+        return spread
+
     def relay(self, taps: Taps) -> Response:
         """The relay's filters from its inputs to its outputs, on these samples."""
-        step = self.carrier.oversampling
-        spread = np.zeros((*taps.relay.shape[1:], (len(taps.relay) - 1) * step + 1), complex)
-        spread[..., ::step] = taps.relay.transpose(1, 2, 0)
-        return Response(spread, taps.latency_samples * step)
+        return Response(self.on_air(taps.relay.transpose(1, 2, 0)), taps.latency_samples * self.carrier.oversampling)
 
     def through(self, taps: Taps) -> Response:
         """The paths from the base stations through the relay to the receivers, (J, K, ·)."""

@@ -10,7 +10,7 @@ from linksim import schemes
 from linksim.model import Channels, Design
 from linksim.network.drop import Drop
 from linksim.network.knowledge import Knowledge
-from linksim.network.relays.causal import check_taps
+from linksim.network.relays.causal import check_realizable
 from linksim.network.setup import Setup
 
 Designer = Callable[[Knowledge], Design]
@@ -36,9 +36,10 @@ class SchemeDesigner:
     ) -> None:
         self._scheme, self._setup, self._call = scheme, setup, call
         self._allows_for_errors = schemes.takes(scheme, "csi_error")
+        self._must_forward = False
         self.causal, hardware = designs_taps(scheme), setup.hardware
         if self.causal:
-            echo = hardware.self_interference * setup.shape.subcarriers if hardware.echo else 0.0
+            echo = hardware.echo_variance(setup.shape.subcarriers)
             values = round(hardware.latency_s * 1e9, 9), setup.numerology, hardware.taps, echo
             options = {**options, **dict(zip(CAUSAL_OPTIONS, values, strict=True))}
         self._options = {name: value for name, value in options.items() if schemes.takes(scheme, name)}
@@ -50,21 +51,18 @@ class SchemeDesigner:
         return knowledge.expected if self._allows_for_errors else knowledge.reported
 
     def only_if_forwarding(self) -> "SchemeDesigner":
-        """A copy that raises `_ForwardsNothing` if its first design only jams, or leaves the relay off."""
+        """A copy for one drop, which raises `_WrongAir` if its first design only jams, or leaves the relay off."""
         watched = copy(self)
-
-        def first_call(*arguments: Any, **options: Any) -> Design:
-            watched._call, design = self._call, self._call(*arguments, **options)
-            if not design.taps and not design.relay.any():
-                raise _ForwardsNothing
-            return design
-
-        watched._call = first_call
+        watched._must_forward = True
         return watched
 
     def __call__(self, knowledge: Knowledge) -> Design:
         budgets = self._setup.tx_power, self._setup.relay_power
-        return self._call(self._scheme, self.given(knowledge), *budgets, csi_error=knowledge.errors, **self._options)
+        design = self._call(self._scheme, self.given(knowledge), *budgets, csi_error=knowledge.errors, **self._options)
+        if self._must_forward and not (design.taps or design.relay.any()):
+            raise _WrongAir
+        self._must_forward = False
+        return design
 
 
 def designs_taps(scheme: str | schemes.Scheme) -> bool:
@@ -81,31 +79,29 @@ def planned_on(designer: Designer, knowledge: Knowledge) -> Channels:
     return designer.given(knowledge) if isinstance(designer, SchemeDesigner) else knowledge.reported
 
 
-class _ForwardsNothing(Exception):
-    """A drop was begun on a causal relay's air, and has no need of it."""
-
-
-class _NeedsCausalRelay(Exception):
-    """A design has taps, and the drop was begun without the air for them."""
+class _WrongAir(Exception):
+    """A design is not for the kind of relay on whose air its drop was begun."""
 
 
 def checked(design: Design, setup: Setup) -> Design:
     """The design, if the relay can carry it out."""
     if design.taps:
-        check_taps(design.taps, setup)
+        check_realizable(design.taps, setup)
         if not setup.hardware.causal:
-            raise _NeedsCausalRelay
+            raise _WrongAir
     return design
 
 
 def with_its_relay(drop: Drop, designer: Designer, run: Callable[[Drop, Designer], _Result]) -> _Result:
-    """``run(drop, designer)`` with the kind of relay that the designs are for. Unannounced taps start it afresh.
+    """``run(drop, designer)`` on the air of the kind of relay that the designs are for.
 
-    So does a causal scheme that begins by forwarding nothing: a causal relay's air would only cost it prefix.
+    Only the causal relay's air can carry any design, but it costs prefix. So a scheme that announces taps stays on it
+    only if its first design forwards something, and any other comes to it only with its first taps. A change of air
+    starts the drop afresh, designs included: each air has its own interpolating filters, and so its own channels.
     """
     if isinstance(designer, SchemeDesigner) and designer.causal:
-        with suppress(_ForwardsNothing):
+        with suppress(_WrongAir):
             return run(drop.with_causal_relay, designer.only_if_forwarding())
-    with suppress(_NeedsCausalRelay):
+    with suppress(_WrongAir):
         return run(drop, designer)
     return run(drop.with_causal_relay, designer)

@@ -69,16 +69,13 @@ class CausalOperation(SteadyState):
         design, impulses = self._closed[as_received], state.impulses
         assert impulses
         assert design.taps
-        air, antennas = impulses.carrier, design.antennas
         through = impulses.through(design.taps)
         signal = _sum(np.pad(through.taps, ((0, 0), (0, 0), (round(through.start + impulses.advance), 0))), impulses.h)
 
-        shaping, columns = band_filter(air), design.taps.columns
-        spread = np.zeros((*columns.shape[:2], columns.shape[2] * air.oversampling), complex)
-        spread[..., :: air.oversampling] = columns
-        spread[:, :antennas] *= np.sqrt(self.noise)
-        sources = Response(np.eye(spread.shape[1])[..., None] * shaping + 0j, 0)
-        noise = impulses.links[2].after(Response(spread, 0).after(sources)).taps
+        columns = impulses.on_air(design.taps.columns)
+        columns[:, : design.antennas] *= np.sqrt(self.noise)
+        sources = Response(np.eye(columns.shape[1])[..., None] * band_filter(impulses.carrier) + 0j, 0)
+        noise = impulses.links[2].after(Response(columns, 0).after(sources)).taps
         return _audible(signal, design.powers.max(axis=0)), _audible(noise, np.ones(noise.shape[1]))
 
     @cached_property
@@ -91,12 +88,10 @@ class CausalOperation(SteadyState):
         return linear, close_loop(self.as_received, self.loop) or linear
 
 
-def check_taps(taps: Taps, setup: Setup) -> None:
+def check_realizable(taps: Taps, setup: Setup) -> None:
     """Raise `InputError` unless the scenario's relay can carry out these taps."""
-    hardware, advice = (
-        setup.hardware,
-        "A scheme gets the scenario's values in the arguments latency_ns, carrier and taps.",
-    )
+    hardware = setup.hardware
+    advice = "A scheme gets the scenario's values in the arguments latency_ns, carrier and taps."
     if abs(taps.latency_s - hardware.latency_s) > 1e-15:
         raise InputError(
             f"relay.latency_ns is {hardware.latency_s * 1e9:g}, but a scheme's taps are made for "
@@ -157,4 +152,5 @@ def _until(taps: ComplexArray, negligible: FloatArray) -> ComplexArray:
 
 
 def _audible(taps: ComplexArray, densities: FloatArray) -> ComplexArray:
+    """Without the tail that no receiver hears, if each input has at most these powers on a subcarrier."""
     return _until(taps, _INAUDIBLE / np.maximum(densities, 1e-300))

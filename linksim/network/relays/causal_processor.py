@@ -25,7 +25,8 @@ class CausalProcessor:
     def __init__(self, drop: Drop, operation: CausalOperation, frame: Frame, before: "CausalProcessor | None") -> None:
         setup, air, taps = drop.setup, drop.domain.numerology, operation.design.taps
         assert taps
-        assert frame.block is not None
+        block = frame.block
+        assert block is not None
         self._domain = drop.domain
         self._frame: Frame = frame
         antennas, step = setup.shape.antennas, air.oversampling
@@ -39,7 +40,7 @@ class CausalProcessor:
         samples = span(drop.domain, frame.on_air, frame.on_air).stop
 
         def unit_noise(stream: Stream, rows: int) -> ComplexArray:
-            return band_limited(complex_normal(drop.seeds.rng(stream, frame.block or 0), (rows, samples)), air)
+            return band_limited(complex_normal(drop.seeds.rng(stream, block), (rows, samples)), air)
 
         self._residual = self._artificial = np.zeros((antennas, samples), complex)
         if operation.noise > 1:

@@ -18,11 +18,10 @@ _MOST_DOUBLINGS = 48
 
 def echo_matrix(drop: Drop) -> ComplexArray | None:
     """E, (N, N), from the relay's outputs to its inputs: Rayleigh, the same over the band, and unknown to designs."""
-    hardware, shape = drop.setup.hardware, drop.setup.shape
-    if not (hardware.echo and hardware.self_interference):
+    shape = drop.setup.shape
+    if not (variance := drop.setup.hardware.echo_variance(shape.subcarriers)):
         return None
-    unit = complex_normal(drop.seeds.rng(Stream.ECHO), (shape.antennas, shape.antennas))
-    return unit * np.sqrt(hardware.self_interference * shape.subcarriers)
+    return complex_normal(drop.seeds.rng(Stream.ECHO), (shape.antennas, shape.antennas)) * np.sqrt(variance)
 
 
 def output_covariance(design: Design, f: ComplexArray, echo: ComplexArray) -> ComplexArray | None:

@@ -44,6 +44,10 @@ class Hardware:
         """The part of `self_interference` that is noise."""
         return 0.0 if self.echo else self.self_interference
 
+    def echo_variance(self, subcarriers: int) -> float:
+        """The variance of each entry of the echo's matrix, from the outputs to the inputs; 0 without an echo."""
+        return self.self_interference * subcarriers if self.echo else 0.0
+
     def split_latency(self, air: Numerology) -> tuple[int, float]:
         """A causal relay's latency as whole samples, and the fraction of a sample that is left."""
         samples = self.latency_s * air.sample_rate_hz
