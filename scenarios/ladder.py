@@ -45,22 +45,28 @@ RUNGS: dict[str, dict[str, Any]] = {
     },
 }
 DROPS = 60
+FAILURES = ["bler", "secrecy_failure"]
 BARS = {"best relay scheme": ("#D55E00", ""), "jammer": ("#E6C45A", "///"), "no relay": ("0.85", "")}
 
 
+def with_margin(values: pd.Series) -> tuple[float, float]:
+    """The mean over the drops, and half the width of its 95 % interval."""
+    return values.mean(), stats.t.ppf(0.975, len(values) - 1) * values.sem()
+
+
 def climb(drops: int, folder: Path) -> pd.DataFrame:
-    """For each rung and scheme, the Mbit/s of all users together, with half the width of the 95 % interval."""
+    """For each rung and scheme, the Mbit/s of all users together, and their lead over `jammer` on the same drops."""
     keys, rows = IDEAL | {"stop.drops": drops}, []
     for number, (rung, changes) in enumerate(RUNGS.items(), 1):
         keys |= changes | {"name": f"Rung {number}"}
         results = linksim.run(keys, folder / f"rung_{number}", progress=True)
         column = "secret_mbps" if "secrecy.wiretap_code" in keys else "secrecy_mbps"
-        totals = results.per_drop(column).groupby(["scheme", "drop"], sort=False)[column].sum()
-        failures = results.summary.groupby("scheme")["secrecy_failure"].mean()
-        for scheme, values in totals.groupby("scheme", sort=False):
-            margin = stats.t.ppf(0.975, drops - 1) * values.sem()
-            rows.append((rung, scheme, column, values.mean(), margin, failures[scheme]))
-    return pd.DataFrame(rows, columns=["rung", "scheme", "column", "mbps", "margin", "secrecy_failure"])
+        totals = results.per_drop(column).groupby(["scheme", "drop"])[column].sum()
+        failures = results.summary.groupby("scheme")[FAILURES].mean()
+        for scheme in keys["schemes"]:
+            own, lead = totals[scheme], totals[scheme] - totals["jammer"]
+            rows.append((rung, scheme, column, *with_margin(own), *with_margin(lead), *failures.loc[scheme]))
+    return pd.DataFrame(rows, columns=["rung", "scheme", "column", "mbps", "margin", "lead", "lead_margin", *FAILURES])
 
 
 def draw(table: pd.DataFrame) -> Figure:
@@ -70,9 +76,8 @@ def draw(table: pd.DataFrame) -> Figure:
         rows, y = table[place :: len(BARS)], np.arange(len(RUNGS)) + 0.27 * (place - 1)
         look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "0.3", "linewidth": 0.5}
         bars = ax.barh(y, rows["mbps"], 0.27, xerr=rows["margin"], error_kw={"linewidth": 0.8}, label=label, **look)
-        ax.bar_label(
-            bars, [f"{value:.2f}" if value < 10 else f"{value:.1f}" for value in rows["mbps"]], padding=3, size=8
-        )
+        figures = [f"{value:.2f}" if value < 10 else f"{value:.1f}" for value in rows["mbps"]]
+        ax.bar_label(bars, figures, padding=3, size=8)
     ax.set_yticks(range(len(RUNGS)), list(RUNGS))
     ax.set(xlabel="Secrecy of three cells on 1.4 MHz (Mbit/s)", xlim=(0, None), ylim=(len(RUNGS) - 0.5, -0.5))
     ax.spines[["top", "right"]].set_visible(False)

@@ -45,6 +45,8 @@ def test_the_ladder_climbs_from_the_ideal_to_secret_bits():
     table = script["climb"](2, Path("ladder"))
     relay = table["mbps"][::3].to_numpy()
     assert relay[0] > relay[1] > relay[2] > relay[-1] > 0
+    assert table["lead"][::3].to_numpy() == pytest.approx(relay - table["mbps"][1::3].to_numpy())
+    assert (table["lead_margin"] > 0).tolist() == 7 * [True, False, True]
     assert table["column"].tolist() == 18 * ["secrecy_mbps"] + 3 * ["secret_mbps"]
     assert sorted(bar.get_width() for bar in script["draw"](table).axes[0].patches) == sorted(table["mbps"])
 
