@@ -1,5 +1,7 @@
 """The neutralizing relay against jamming, at the other UEs and at outside listeners."""
 
+from typing import Any
+
 import linksim
 
 _CORNER = {
@@ -14,18 +16,23 @@ _CORNER = {
     "power.relay_dbm": 30,
     "stop.drops": 60,
 }
-_SCHEMES = ["ic-fs", "jammer", "joint", "shielded"]
+_SCHEMES = "ic-fs", "jammer", "joint", "shielded"
+_COLUMNS: dict[str, dict[str, Any]] = {f"`{name}`": {"schemes": [name]} for name in _SCHEMES}
+_COLUMNS["`shielded`, `noise_dimensions = 2`"] = {"schemes": ["shielded"], "design.noise_dimensions": 2}
+# By the relay's antennas and the listeners.
+_ROWS = {
+    (4, 1): ["secrecy_rate", "outside_secrecy_rate"],
+    (4, 2): ["outside_secrecy_rate"],
+    (6, 2): ["outside_secrecy_rate"],
+}
 
 
 def main() -> None:
-    print(f"| N | listeners | measure | `{'` | `'.join(_SCHEMES)}` | `shielded`, `noise_dimensions = 2` |")
-    print("|---" * (len(_SCHEMES) + 4) + "|")
-    for antennas, listeners in ((4, 1), (4, 2), (6, 2)):
+    print(f"| N | listeners | measure | {' | '.join(_COLUMNS)} |")
+    print("|---" * (len(_COLUMNS) + 3) + "|")
+    for (antennas, listeners), measures in _ROWS.items():
         keys = _CORNER | {"network.relay_antennas": antennas, "network.listeners": listeners}
-        variants = [{"schemes": [name]} for name in _SCHEMES] + [
-            {"schemes": ["shielded"], "design.noise_dimensions": 2}
-        ]
-        summaries = [linksim.run(keys | variant, workers=1).summary for variant in variants]
-        for measure in ("secrecy_rate", "outside_secrecy_rate")[listeners - 1 :]:
+        summaries = [linksim.run(keys | variant, workers=1).summary for variant in _COLUMNS.values()]
+        for measure in measures:
             sums = " | ".join(f"{summary[measure].sum():,.0f}" for summary in summaries)
             print(f"| {antennas} | {listeners} | `{measure}` | {sums} |", flush=True)
