@@ -36,6 +36,7 @@ SCHEMES: dict[str, Scheme] = {
 }
 
 _SIGNATURES = {id(function): inspect.signature(function) for function in SCHEMES.values()}
+# Under self-interference, these are not tried with smaller budgets.
 _FIXED_BUDGET = (baselines.repeater_fs, baselines.repeater_os, baselines.ic_fs, baselines.ic_os, jammer)
 
 
@@ -108,6 +109,7 @@ def design(
         made.check_fits(known)
         return made
 
+    # A user's function never sees the loop, even if it takes any keyword: its channels are whitened.
     if function in SCHEMES.values() and takes(function, "self_interference"):
         return make(channels, relay_power=relay_budget, self_interference=loop)
     if loop == 0:

@@ -68,13 +68,8 @@ def maximize_tiles(
     sizes = np.full((count, 1, WIDTH), 0.5), np.ones((count, 1, WIDTH))
     moves, falls, natural_falls = (empty(count, slots, size) for _ in range(3))
     memory = _Memory(moves, falls, natural_falls, empty(count, slots), *sizes)
-    start, here, move, rest, shares = (
-        position.reshape(shape),
-        flat(here),
-        empty(count, size),
-        empty(1, size),
-        empty(1, slots),
-    )
+    start, here = position.reshape(shape), flat(here)
+    move, rest, shares = empty(count, size), empty(1, size), empty(1, slots)
     for step in range(steps):
         _propose(here, memory, step, one, rest, shares, move)
         _learn(flat(objective((start + move).reshape(position.shape))), move, step % slots, one, memory, here, start)

@@ -34,10 +34,8 @@ class Preconditioner:
 
     def __init__(self, at: Surrogate, prices: Tiles) -> None:
         (count, users, outputs, _), inputs = at.tiled.g.shape, len(at.known.f)
-        left, right = (
-            empty(count, (users + 1) * outputs, outputs, dtype=complex),
-            empty(count, inputs, users + inputs, dtype=complex),
-        )
+        left = empty(count, (users + 1) * outputs, outputs, dtype=complex)
+        right = empty(count, inputs, users + inputs, dtype=complex)
         powers, cost = at.moments.powers, prices[:, :-1] + prices[:, -1:] * at.paths.load
         self._factors = _Factors(left, right, powers / (at.terms.activity / 2 + 2 * cost * powers + 1e-100))
         self._products = tuple(empty(1, outputs, users + inputs, dtype=complex) for _ in range(2))

@@ -71,14 +71,10 @@ def ascend(
         """The response at no price if that keeps the budget, or else at the price that spends it."""
         if not last_price and (free := respond(0.0))[0] <= relay_power:
             return free[1]
-        priced = find_price(
-            respond, relay_power, last_price or z.size / 4 / relay_power, _BUDGET_TOLERANCE, _ELASTICITY
-        )
-        if (
-            last_price
-            and priced[0] < relay_power * (1 - _BUDGET_TOLERANCE)
-            and (free := respond(0.0))[0] <= relay_power
-        ):
+        guess = last_price or z.size / 4 / relay_power
+        priced = find_price(respond, relay_power, guess, _BUDGET_TOLERANCE, _ELASTICITY)
+        unspent = priced[0] < relay_power * (1 - _BUDGET_TOLERANCE)
+        if last_price and unspent and (free := respond(0.0))[0] <= relay_power:
             return free[1]
         return priced
 
