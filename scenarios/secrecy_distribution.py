@@ -19,7 +19,7 @@ first_point = blocks[(blocks[sweep] == blocks[sweep].iloc[0]).all(axis=1)]
 # Secrecy outage: the share of blocks whose secrecy rate is below a target, here a tenth of the highest scheme's mean.
 target = first_point.groupby("scheme")["secrecy_mbps"].mean().max() / 10
 below = blocks.assign(no_design=blocks["outage"], below_target=blocks["secrecy_mbps"] < target)
-print(f"Share of blocks with no design, and in which a user has under {target:.2f} Mbit/s of secrecy rate:")
+print(f"Share of blocks with no design, and in which a user has under {target:.2g} Mbit/s of secrecy rate:")
 print(below.groupby([*sweep, "scheme"], sort=False)[["no_design", "below_target"]].mean().round(3).to_string())
 
 users = first_point["user"].max()
