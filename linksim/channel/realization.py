@@ -156,7 +156,7 @@ class StaticFading:
 
     def at(self, times_s: FloatArray) -> ComplexArray:
         """The same gains at every time."""
-        return np.broadcast_to(self.gains, (len(times_s), *self.gains.shape))
+        return self.gains[None].repeat(len(times_s), axis=0)
 
 
 def product(first: PerLink, second: PerLink) -> PerLink:

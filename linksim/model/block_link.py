@@ -1,13 +1,35 @@
 """The end-to-end channel of a block-diagonal design, in work linear in M."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, abs2, kernel, plain_array
-from linksim.numerics.stacks import multiply, stack, unstack
+from linksim.numerics.algebra import fetch, multiply, row_power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, plain_complex
+from linksim.numerics.lanes import WIDTH, conj, real, root, spread, squared, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.stacks import stack, unstack
+from linksim.numerics.tiles import Tiles, adjoint, scratch, tile
 from linksim.numerics.whitening import noise_factor, whiten
+
+Matrices = tuple[ComplexArray, ComplexArray, ComplexArray]
+# Below this SINR a stream is not there at all, and the weight that would restore it is not a finite number.
+_SILENT = 1e-200
+
+
+class Whitened(NamedTuple):
+    """One user's streams at d antennas.
+
+    Attributes:
+        factor: (d, d, M), in its lower triangle the `noise_factor` of all that disturbs them.
+        gain: (d, M), once that has made the noise white.
+    """
+
+    factor: ComplexArray
+    gain: ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,17 +39,17 @@ class BlockReception:
     Attributes:
         sinr: (M, K), after the best linear combiner.
         weights: (M, K, J); that combiner over the J receivers, scaled to unit gain.
-        factors: for each user, the `noise_factor` of all that disturbs its antennas, if a link made the reception.
+        whitened: for each user, if a link made the reception.
     """
 
     sinr: FloatArray
     weights: ComplexArray
-    factors: Sequence[ComplexArray] = ()
+    whitened: Sequence[Whitened] = ()
 
     @property
     def information(self) -> FloatArray:
         """(K,), in bit per OFDM symbol."""
-        return np.log1p(self.sinr).sum(axis=0) / np.log(2)
+        return np.add.reduce(np.log1p(self.sinr)) / math.log(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +75,26 @@ class BlockLink:
         artificial: ComplexArray | None = None,
     ) -> "BlockLink":
         """The link through the relay's blocks, where its inputs have noise of variance `relay_noise`."""
-        forwarded = multiply(stack(g), stack(relay))
-        gain = multiply(forwarded, stack(f))
-        gain += h.transpose(1, 2, 0)
-        gain *= plain_array(amplitudes.T)
-        if relay_noise != 1:
-            forwarded *= np.sqrt(relay_noise)
-        if artificial is not None:
-            forwarded = np.concatenate([forwarded, multiply(stack(g), stack(artificial))], axis=1)
-        return cls(unstack(gain), unstack(forwarded))
+        return cls.over([(h, f, g)], relay, amplitudes, relay_noise, artificial)
+
+    @classmethod
+    def over(
+        cls,
+        states: Sequence[Matrices],
+        relay: ComplexArray,
+        amplitudes: ComplexArray,
+        relay_noise: float,
+        artificial: ComplexArray | None,
+    ) -> "BlockLink":
+        """Those of one design on several channels h, f and g, `joined`."""
+        sources = stack(relay if artificial is None else np.concatenate([relay, artificial], axis=2))
+        (n, noises, m), (j, k) = sources.shape, states[0][0].shape[1:]
+        gain, forwarded = (np.empty((j, columns, len(states), m), complex) for columns in (k, noises))
+        design = sources, plain_complex(amplitudes.T), float(relay_noise) ** 0.5
+        work = scratch((n, k), (j, n), (n, noises), (j, noises))
+        for index, (h, f, g) in enumerate(states):
+            _connect(stack(h), stack(f), stack(g), *design, gain, forwarded, index, work)
+        return cls(*(unstack(part.reshape(*part.shape[:2], len(states) * m)) for part in (gain, forwarded)))
 
     @staticmethod
     def joined(links: Sequence["BlockLink"]) -> "BlockLink":
@@ -71,71 +104,111 @@ class BlockLink:
 
     def own(self) -> BlockReception:
         """Each UE's reception of its own streams, with the other users' signals as noise."""
-        gain, forwarded, sinr, weights = self._stacks()
-        factors = [_equalize(gain, forwarded, user, sinr[user], weights[user]) for user in range(len(sinr))]
-        return BlockReception(sinr.T, unstack(weights), factors)
+        m, j, k = self.gain.shape
+        sinr, weights = np.empty((k, m)), np.zeros((k, j, m), complex)
+        factors, whitened = np.empty((k, 1, 1, m), complex), np.empty((k, 1, m), complex)
+        _equalize(stack(self.gain), stack(self.forwarded), sinr, weights, factors, whitened)
+        return BlockReception(sinr.T, unstack(weights), [*map(Whitened, factors, whitened)])
 
     def overheard(self, listening: BoolArray) -> BlockReception:
         """The joint reception of user i by the receivers in ``listening[i]``, (K, J), with other users removed."""
-        gain, forwarded, sinr, weights = self._stacks()
-        factors = [noise_factor(forwarded, rows.nonzero()[0]) for rows in listening]
-        for user, rows in enumerate(listening):
-            combiner = gain[rows, user]
-            _combine(factors[user], combiner, sinr[user])
-            weights[user, rows] = combiner
-        return BlockReception(sinr.T, unstack(weights), factors)
-
-    def _stacks(self) -> tuple[ComplexArray, ComplexArray, FloatArray, ComplexArray]:
-        """The link, and zeros for a reception, all with the subcarrier last."""
-        m, j, k = self.gain.shape
-        return stack(self.gain), stack(self.forwarded), np.zeros((k, m)), np.zeros((k, j, m), complex)
+        (m, j, k), gain, forwarded = self.gain.shape, stack(self.gain), stack(self.forwarded)
+        sinr, weights, whitened = np.empty((k, m)), np.zeros((k, j, m), complex), []
+        for user in range(k):
+            size = len(rows := listening[user].nonzero()[0])
+            whitened.append(Whitened(np.empty((size, size, m), complex), np.empty((size, m), complex)))
+            work = scratch((size, forwarded.shape[1]), (size, size), (size, 1))
+            _combine(gain, forwarded, user, rows, sinr, weights, *whitened[-1], work)
+        return BlockReception(sinr.T, unstack(weights), whitened)
 
 
-# Below this SINR a stream is not there at all, and the weight that would restore it is not a finite number.
-_SILENT = 1e-200
+@kernel
+def _connect(
+    h: ComplexArray,
+    all_f: ComplexArray,
+    all_g: ComplexArray,
+    all_sources: ComplexArray,
+    amplitudes: ComplexArray,
+    noise_amplitude: float,
+    gain: ComplexArray,
+    forwarded: ComplexArray,
+    state: int,
+    work: tuple[Tiles, ...],
+) -> None:
+    """Fill in one state of `gain` and `forwarded`, (J, ·, S, M). The sources are the relay's blocks, then its beams."""
+    f, g, sources, arriving = tile(work, 0)
+    for m in range(0, h.shape[2], WIDTH):
+        fetch(all_f, m, f)
+        fetch(all_g, m, g)
+        fetch(all_sources, m, sources)
+        multiply(g, sources, arriving, 0.0)
+        for j in range(g.rows):
+            for i in range(f.columns):
+                relayed = spread(0j)
+                for n in range(f.rows):
+                    relayed += arriving[j, n] * f[n, i]
+                store(gain, (j, i, state, m), (relayed + load(h, (j, i, m))) * load(amplitudes, (i, m)))
+            for n in range(sources.columns):
+                store(forwarded, (j, n, state, m), arriving[j, n] * (noise_amplitude if n < f.rows else 1.0))
 
 
 @kernel
 def _equalize(
-    gain: ComplexArray, forwarded: ComplexArray, i: int, sinr: FloatArray, weights: ComplexArray
-) -> ComplexArray:
-    """Fill in `sinr`, (M,), and `weights`, (J, M), for UE i alone, and return its `noise_factor`."""
-    _, users, subcarriers = gain.shape
-    noise = np.ones(subcarriers)
-    for n in range(forwarded.shape[1]):
-        for m in range(subcarriers):
-            noise[m] += abs2(forwarded[i, n, m])
-    for k in range(users):
-        for m in range(subcarriers if k != i else 0):
-            noise[m] += abs2(gain[i, k, m])
-    for m in range(subcarriers):
-        signal = abs2(gain[i, i, m])
-        if signal > _SILENT * noise[m]:
-            sinr[m], weights[i, m] = signal / noise[m], gain[i, i, m].conjugate() * (1 / signal)
-    factor = np.empty((1, 1, subcarriers), np.complex128)
-    for m in range(subcarriers):
-        factor[0, 0, m] = 1 / np.sqrt(noise[m])
-    return factor
+    gain: ComplexArray,
+    forwarded: ComplexArray,
+    sinr: FloatArray,
+    weights: ComplexArray,
+    factors: ComplexArray,
+    whitened: ComplexArray,
+) -> None:
+    """Fill in the last four arguments for each UE on its own."""
+    users, subcarriers = sinr.shape
+    for i in range(users):
+        for m in range(0, subcarriers, WIDTH):
+            noise, own = spread(1.0), load(gain, (i, i, m))
+            for n in range(forwarded.shape[1]):
+                noise += squared(load(forwarded, (i, n, m)))
+            for other in range(users):
+                if other != i:
+                    noise += squared(load(gain, (i, other, m)))
+            signal, factor = squared(own), 1 / root(noise)
+            heard = signal > _SILENT * noise
+            store(sinr, (i, m), where(heard, signal / noise, 0.0))
+            store(weights, (i, i, m), conj(own) * where(heard, 1 / signal, 0.0))
+            store(factors, (i, 0, 0, m), factor)
+            store(whitened, (i, 0, m), own * factor)
 
 
 @kernel
-def _combine(factor: ComplexArray, signal: ComplexArray, sinr: FloatArray) -> None:
-    """Maximum-ratio combining of `signal`, (d, M), in noise of that `noise_factor`.
-
-    It adds to `sinr`, and leaves the weights in `signal`.
-    """
-    whiten(factor, signal)
-    size, subcarriers = signal.shape
-    for c in range(size):
-        for m in range(subcarriers):
-            sinr[m] += abs2(signal[c, m])
-    for c in range(size - 1, -1, -1):
-        for m in range(subcarriers):
-            signal[c, m] = signal[c, m].conjugate() * (1 / sinr[m] if sinr[m] > _SILENT else 0.0)
-        for r in range(c + 1, size):
-            for m in range(subcarriers):
-                signal[c, m] -= factor[r, c, m] * signal[r, m]
-        for m in range(subcarriers):
-            signal[c, m] *= factor[c, c, m].real
-    for m in range(subcarriers):
-        sinr[m] = sinr[m] if sinr[m] > _SILENT else 0.0
+def _combine(
+    gain: ComplexArray,
+    forwarded: ComplexArray,
+    user: int,
+    rows: IntArray,
+    sinr: FloatArray,
+    weights: ComplexArray,
+    factors: ComplexArray,
+    whitened: ComplexArray,
+    work: tuple[Tiles, ...],
+) -> None:
+    """Maximum-ratio combining of a user's signal at the receivers `rows`, in the relay's noises and their own."""
+    (noises, factor, signal), size = tile(work, 0), len(rows)
+    for m in range(0, gain.shape[2], WIDTH):
+        for r in range(size):
+            signal[r] = load(gain, (rows[r], user, m))
+            for n in range(noises.columns):
+                noises[r, n] = load(forwarded, (rows[r], n, m))
+        noise_factor(noises, factor)
+        whiten(factor, signal)
+        strength = row_power(adjoint(signal), 0)
+        store(sinr, (user, m), where(strength > _SILENT, strength, 0.0))
+        scale = where(strength > _SILENT, 1 / strength, 0.0)
+        for c in range(size - 1, -1, -1):
+            store(whitened, (c, m), signal[c])
+            weight = conj(signal[c]) * scale
+            for r in range(c + 1, size):
+                weight -= factor[r, c] * signal[r]
+            signal[c] = weight * real(factor[c, c])
+            store(weights, (user, rows[c], m), signal[c])
+            for r in range(c, size):
+                store(factors, (r, c, m), factor[r, c])

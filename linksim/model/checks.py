@@ -1,5 +1,7 @@
 """Users' arrays as the model keeps them."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,7 +15,7 @@ def finite_complex(name: str, value: ArrayLike) -> ComplexArray:
         array = np.array(value, dtype=np.complex128, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers ({error}). Pass a real or complex array.") from error
-    if not np.isfinite(array.reshape(-1).view(np.float64)).all():
+    if not math.isfinite(np.vdot(array, array).real) and not np.isfinite(array).all():  # the first test is the quicker
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"{name}{list(index)} is {array[index]}. Every entry must be finite.")
     return frozen(array)

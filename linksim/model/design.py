@@ -23,10 +23,10 @@ def block_diagonal(blocks: ComplexArray) -> ComplexArray:
 
 
 def _amplitudes(levels: ComplexArray) -> ComplexArray:
-    wrong = (levels.real < 0) | (levels.imag != 0)
-    if wrong.any():
-        raise InputError(f"powers holds {levels[wrong][0]}. Powers are linear, real and not negative.")
-    return finite_complex("powers", np.sqrt(levels.real))
+    if levels.real.min(initial=0) < 0 or np.count_nonzero(levels.imag):
+        wrong = levels[(levels.real < 0) | (levels.imag != 0)]
+        raise InputError(f"powers holds {wrong[0]}. Powers are linear, real and not negative.")
+    return frozen(np.sqrt(levels.real).astype(complex))
 
 
 def _checked_noise(noise: ArrayLike | None, subcarriers: int, antennas: int) -> ComplexArray | None:

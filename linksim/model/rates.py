@@ -1,18 +1,23 @@
 """Rate, leakage and relay power of a design, by formula."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from linksim.model.block_link import BlockLink, BlockReception
+from linksim.model.block_link import BlockLink, BlockReception, Matrices
 from linksim.model.channels import Channels
 from linksim.model.delay_fit import fit_impulses
 from linksim.model.dense_link import DenseLink, DenseReception, relay_input
 from linksim.model.design import Design
 from linksim.model.impulses import Impulses
 from linksim.model.tapped_link import TappedLink, sent_per_antenna
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
-from linksim.numerics.stacks import multiply, stack
+from linksim.numerics.algebra import fetch, multiply, row_power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, plain_complex, power
+from linksim.numerics.lanes import WIDTH
+from linksim.numerics.rows import load
+from linksim.numerics.stacks import stack
+from linksim.numerics.tiles import Tiles, scratch, tile
 
 Link = BlockLink | DenseLink
 Reception = BlockReception | DenseReception
@@ -92,11 +97,27 @@ def connect(
         return DenseLink.of(h, f, g, design.relay, design.precoding, relay_noise, design.noise)
     link = BlockLink.of(h, f, g, design.relay, design.precoding, relay_noise, design.noise)
     if not design.taps:
-        if impulses and design.noise is not None and not design.relay.any():
+        if impulses and _only_jams(design):
+            assert design.noise is not None
             return TappedLink.jammed(link, g, design.precoding, design.noise, impulses)
         return link
     impulses = impulses or fit_impulses(h, f, g, design.taps.carrier).impulses
     return TappedLink.around(link, g, design.precoding, design.taps, impulses, relay_noise)
+
+
+def connect_all(
+    states: Sequence[Matrices], design: Design, relay_noise: float, impulses: Iterable[Impulses | None]
+) -> list[Link]:
+    """`connect` for each of several states of the channels. The links of a block-diagonal design come `joined`."""
+    if not (design.dense or design.taps or _only_jams(design)):
+        return [BlockLink.over(states, design.relay, design.precoding, relay_noise, design.noise)]
+    links = [connect(*matrices, design, relay_noise, paths) for matrices, paths in zip(states, impulses, strict=True)]
+    blocks = [link for link in links if isinstance(link, BlockLink)]
+    return [BlockLink.joined(blocks)] if len(blocks) > 1 else links
+
+
+def _only_jams(design: Design) -> bool:
+    return design.noise is not None and not design.relay.any()
 
 
 def other_ues(users: int, listeners: int = 0) -> BoolArray:
@@ -123,14 +144,33 @@ def relay_power_per_antenna(
 
 def _sent_on_subcarriers(f: ComplexArray, design: Design) -> tuple[FloatArray, FloatArray]:
     """As `sent_per_antenna`, for a relay that takes an FFT."""
-    m, n, _ = f.shape
+    m, n, k = f.shape
     if design.dense:
         signal = power(design.relay @ relay_input(f, design.precoding)).sum(axis=(0, 2)).reshape(m, n).sum(axis=0)
         gain = power(design.relay).reshape(m, n, -1).sum(axis=(0, 2))
     else:
-        relay = stack(design.relay)
-        signal = power(multiply(relay, stack(f))).reshape(n, -1) @ design.powers.T.ravel()
-        gain = power(relay).reshape(n, -1).sum(axis=1)
+        sums = np.zeros((1, 2, n, WIDTH))
+        _sum_sent(
+            stack(f), stack(design.relay), plain_complex(design.precoding.T), sums, scratch((n, k), (n, n), (n, k))
+        )
+        signal, gain = np.add.reduce(sums[0], axis=2)
     if design.noise is not None:
         signal = signal + power(design.noise).sum(axis=(0, 2))
     return signal, gain
+
+
+@kernel
+def _sum_sent(
+    f: ComplexArray, relays: ComplexArray, amplitudes: ComplexArray, sums: Tiles, work: tuple[Tiles, ...]
+) -> None:
+    """Add up each antenna's power in the two rows of `sums`: that of the signals, and that of unit noise."""
+    (heard, relay, sent), total = tile(work, 0), tile(sums, 0)
+    for m in range(0, f.shape[2], WIDTH):
+        fetch(relays, m, relay)
+        for n in range(heard.rows):
+            for i in range(heard.columns):
+                heard[n, i] = load(f, (n, i, m)) * load(amplitudes, (i, m))
+        multiply(relay, heard, sent, 0.0)
+        for n in range(heard.rows):
+            total[0, n] += row_power(sent, n)
+            total[1, n] += row_power(relay, n)

@@ -76,7 +76,7 @@ class TappedLink(BlockLink):
     def overheard(self, listening: BoolArray) -> BlockReception:
         """The better SINR of that with the spill and that without, and the combiner that suits the samples."""
         plain, freed = super().overheard(listening), BlockLink(self.gain, self.unsmeared).overheard(listening)
-        return BlockReception(np.maximum(plain.sinr, freed.sinr), plain.weights, plain.factors)
+        return BlockReception(np.maximum(plain.sinr, freed.sinr), plain.weights, plain.whitened)
 
 
 def _sent(amplitudes: ComplexArray) -> ComplexArray:

@@ -54,24 +54,25 @@ class Block:
     def _record_formulas(self) -> None:
         record, assessment, setup = self.record, self.assessment, self._drop.setup
         symbols, per_megabit = setup.symbols_per_block, 1e-6 / setup.schedule.block_airtime_s
-        record["rate"], record["leakage"] = assessment.ues.information, 0
+        record["rate"] = rate = assessment.ues.information
+        record["leakage"] = 0
         record["predicted_bit_errors"] = self._predicted_errors(assessment.ues.sinr)
         for role, eavesdroppers in assessment.eavesdroppers.items():
             record[_INFORMATION_FIELDS[role]] = eavesdroppers.information
             if role is Role.EVE:
                 record["predicted_eve_bit_errors"] = self._predicted_errors(eavesdroppers.sinr)
-        record["secrecy_rate"] = np.maximum(record["rate"] - record["leakage"], 0)
-        record["outside_secrecy_rate"] = np.clip(record["rate"] - record["outside_leakage"], 0, record["secrecy_rate"])
+        record["secrecy_rate"] = secrecy = np.maximum(rate - record["leakage"], 0)
+        record["outside_secrecy_rate"] = np.minimum(np.maximum(rate - record["outside_leakage"], 0), secrecy)
         record["scheduled_bits"] = symbols * self.plan.bits.sum(axis=1)
         record["outage"] = not self.plan.design.feasible
         record["tx_power"] = self.plan.design.powers.sum(axis=0)
         record["relay_power"], record["gain_control"] = assessment.relay.power, assessment.relay.turned_down
-        record["secrecy_mbps"] = record["secrecy_rate"] * symbols * per_megabit
+        record["secrecy_mbps"] = secrecy * symbols * per_megabit
         record["throughput_mbps"] = record["scheduled_bits"] * per_megabit
 
     def _predicted_errors(self, sinr: FloatArray) -> FloatArray:
-        ratios = qam.ber(sinr, self.plan.bits).sum(axis=0) / len(sinr)
-        return self._drop.setup.symbols_per_block * (ratios * self.plan.bits).sum(axis=1)
+        wrong_bits = np.vecdot(qam.ber(sinr, self.plan.bits), self.plan.bits)
+        return np.add.reduce(wrong_bits) * (self._drop.setup.symbols_per_block / len(sinr))
 
     def _count(self, role: Role, user: int, detection: Detection) -> None:
         self.detections[role, user], estimates = detection, detection.estimates

@@ -58,7 +58,8 @@ class SchemeDesigner:
 
     def __call__(self, knowledge: Knowledge) -> Design:
         budgets = self._setup.tx_power, self._setup.relay_power
-        design = self._call(self._scheme, self.given(knowledge), *budgets, csi_error=knowledge.errors, **self._options)
+        errors = knowledge.errors if self._allows_for_errors else None
+        design = self._call(self._scheme, self.given(knowledge), *budgets, csi_error=errors, **self._options)
         if self._must_forward and not (design.taps or design.relay.any()):
             raise _WrongAir
         self._must_forward = False

@@ -109,10 +109,10 @@ class EstimatingUes(Ues):
 
     def _with_errors(self, as_received: bool) -> FloatArray:
         transmission = self.transmission
-        sinr = self._by_state(self._as_received if as_received else self.receptions)
+        sinr = self._sinr_as_received if as_received else self._by_state(self.receptions)
         if len(sinr) == 1:
             return _lowered(sinr, _noise_share(self._shares).mean(axis=0), 0.0)
-        at_pilots = [transmission.relay.link(state, as_received) for state in self._pilot_states]
+        at_pilots = [transmission.relay.links([state], as_received)[0] for state in self._pilot_states]
         gains = self._own_gains(transmission.links_as_received if as_received else transmission.links)
         ends, ends_sinr = self._own_gains(at_pilots), np.array([link.own().sinr.T for link in at_pilots])
         weights = np.array([1 - self._shares, self._shares])

@@ -9,6 +9,7 @@ import numpy as np
 
 from linksim.channel import Realization
 from linksim.model import Channels, PerLink
+from linksim.model.block_link import Matrices
 from linksim.model.impulses import Impulses
 from linksim.network.memory import remembered
 from linksim.network.setup import Setup
@@ -16,15 +17,24 @@ from linksim.network.timing import path_shares, timed_delays
 from linksim.numerics.arrays import ComplexArray, from_db, join
 from linksim.numerics.stacks import unstack
 from linksim.phy.convolution import Filter
-from linksim.phy.taps import Paths, Sampler
+from linksim.phy.taps import Paths, Sampler, longest_delay
 
 
 @dataclass(frozen=True, eq=False)
 class Hop:
-    """The links from some transmit antennas to some receivers: their (outputs, inputs, M) response, and any taps."""
+    """The links from some transmit antennas to some receivers.
 
-    response: ComplexArray
+    Attributes:
+        responses: (receivers, inputs, M) for each group of receivers.
+        taps: (receivers, inputs, ·) for all of them, in the time domain.
+    """
+
+    responses: list[ComplexArray]
     taps: ComplexArray | None = None
+
+    @cached_property
+    def response(self) -> ComplexArray:
+        return join(self.responses, axis=0)
 
     @cached_property
     def filter(self) -> Filter:
@@ -37,7 +47,7 @@ class State:
     """All links at one time.
 
     Attributes:
-        downlink: from the base stations to the relay's N antennas, then to the UEs, then to any listeners.
+        downlink: from the base stations to two groups: the relay's N antennas, and the UEs with any listeners.
         relayed: from the relay to the UEs and listeners.
         sampler: what made the taps, if there are any.
         impulses: the same links over time as a causal relay meets them, if there is one.
@@ -64,18 +74,18 @@ class State:
         downlink = np.concatenate([self.impulses.f, self.impulses.h])
         return State(replace(self.downlink, taps=downlink), replace(self.relayed, taps=self.impulses.g))
 
-    @cached_property
-    def matrices(self) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    @property
+    def matrices(self) -> Matrices:
         """h, f and g as in `Channels`, with the listeners' rows after the UEs'."""
-        antennas = self.relayed.response.shape[1]
-        downlink = unstack(self.downlink.response)
-        return downlink[:, antennas:], downlink[:, :antennas], unstack(self.relayed.response)
+        (f, h), (g,) = self.downlink.responses, self.relayed.responses
+        return unstack(h), unstack(f), unstack(g)
 
 
 class Medium:
     """Gives the links' state at each OFDM symbol. A moving channel is constant within one symbol.
 
     Attributes:
+        gains: the mean power gains of the links that designs deal with.
         delays_s: as `timed_delays` gives them.
         sampler: how the paths become taps, if there are any.
     """
@@ -84,18 +94,17 @@ class Medium:
         self._setup = setup
         self._fadings = realization.h, realization.f, realization.g
         self.moving = any(fading.moving for fading in self._fadings)
-        noises = setup.ue_noise, setup.relay_noise, setup.ue_noise
-        self._gains = [gain / noise for gain, noise in zip(realization.gains, noises, strict=True)]
+        (h, f, g), users, hardware = realization.gains, setup.shape.users, setup.hardware
+        self.gains = PerLink(h[:users] / setup.ue_noise, f / setup.relay_noise, g[:users] / setup.ue_noise)
 
-        hardware = setup.hardware
-        chains = np.ones((2, setup.shape.antennas), complex)
+        self._receive_chains = self._transmit_chains = np.ones((1, 1))
         if hardware.gain_error_db or hardware.phase_error_deg:
-            level, phase = hardware_rng().standard_normal((2, *chains.shape))
+            level, phase = hardware_rng().standard_normal((2, 2, setup.shape.antennas))
             turns = np.exp(1j * np.radians(hardware.phase_error_deg) * phase)
             chains = np.sqrt(from_db(hardware.gain_error_db * level)) * turns
-        self._receive_chains, self._transmit_chains = chains[0][:, None], chains[1][None, :]
-        errors = np.ones((1, 1)), self._receive_chains, self._transmit_chains
-        self._scales = [(error / np.sqrt(noise))[..., None] for error, noise in zip(errors, noises, strict=True)]
+            self._receive_chains, self._transmit_chains = chains[0][:, None], chains[1][None, :]
+        at_ues, at_relay = setup.ue_noise**-0.5, setup.relay_noise**-0.5
+        self._scales = at_ues, self._receive_chains[..., None] * at_relay, self._transmit_chains[..., None] * at_ues
 
         self.delays_s = timed_delays(realization, hardware.timing_mismatch_s)
         self.sampler: Sampler | None = None
@@ -105,18 +114,12 @@ class Medium:
             self._paths: list[Any] = [_Delay(setup.numerology.delay_response(lag)) for lag in lags_s]
         else:
             self.sampler = (
-                Sampler.for_two_hops(setup.numerology, max(float(delays_s.max()) for delays_s in self.delays_s))
+                Sampler.for_two_hops(setup.numerology, longest_delay(self.delays_s))
                 if hardware.causal
                 else Sampler.for_paths(setup.numerology, self.delays_s, lambda: [*map(path_shares, self._fadings)])
             )
             self._paths = [Paths.of(self.sampler, delays_s) for delays_s in self.delays_s]
         self._states: dict[range, list[State]] = {}
-
-    @property
-    def gains(self) -> PerLink:
-        """The mean power gains of the links that designs deal with."""
-        users = self._setup.shape.users
-        return PerLink(self._gains[0][:users], self._gains[1], self._gains[2][:users])
 
     def states(self, symbols: range) -> list[State]:
         """The state at each of these symbols, or a single one if nothing moves."""
@@ -135,22 +138,30 @@ class Medium:
     def _sample(self, symbols: range) -> list[State]:
         numerology = self._setup.numerology
         times_s = np.array([numerology.start(symbol) for symbol in symbols]) / numerology.sample_rate_hz
-        h, f, g = (fading.at(times_s) * scale for fading, scale in zip(self._fadings, self._scales, strict=True))
-        return self.states_of(h, f, g)
+        pairs = zip(self._fadings, self._scales, strict=True)
+        return self.states_of(
+            *(fading.at(times_s if fading.moving else times_s[:1]) * scale for fading, scale in pairs)
+        )
 
     def states_of(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> list[State]:
-        """The states in which the paths have these gains, (states, rx, tx, P or M), noise and chains included."""
-        h_paths, f_paths, g_paths = self._paths
-        parts = [(h_paths, np.concatenate([f, h], axis=1))] if f_paths is h_paths else [(f_paths, f), (h_paths, h)]
-        downlinks, relayed = [join([paths.response(gains) for paths, gains in parts], axis=1)], [g_paths.response(g)]
-        if self._setup.time_domain:
-            downlinks.append(join([paths.taps(gains) for paths, gains in parts], axis=1))
-            relayed.append(g_paths.taps(g))
-        hops = [[Hop(*(part[t] for part in hop)) for hop in (downlinks, relayed)] for t in range(len(h))]
-        if not self._setup.hardware.causal:
-            return [State(down, up, self.sampler) for down, up in hops]
-        pairs = zip(hops, g, strict=True)
-        return [State(down, up, self.sampler, self._impulses(down, gains)) for (down, up), gains in pairs]
+        """The states in which the paths have these gains, (states, rx, tx, P or M), noise and chains included.
+
+        Links that are still may have one state for all.
+        """
+        links = list(zip(self._paths, (h, f, g), strict=True))
+        responses = [paths.response(gains) for paths, gains in links]
+        taps = [paths.taps(gains) for paths, gains in links] if self._setup.time_domain else []
+        return [
+            self._state(_at(state, responses), _at(state, taps), g[state % len(g)])
+            for state in range(max(len(h), len(f), len(g)))
+        ]
+
+    def _state(self, responses: list[ComplexArray], taps: list[ComplexArray], g_gains: ComplexArray) -> State:
+        h, f, g = responses
+        downlink_taps, g_taps = (np.concatenate([taps[1], taps[0]]), taps[2]) if taps else (None, None)
+        downlink, relayed = Hop([f, h], downlink_taps), Hop([g], g_taps)
+        impulses = self._impulses(downlink, g_gains) if self._setup.hardware.causal else None
+        return State(downlink, relayed, self.sampler, impulses)
 
     def _impulses(self, downlink: Hop, g_gains: ComplexArray) -> Impulses:
         """The taps of g hold the fraction of a sample in the relay's latency, and their start takes it out again."""
@@ -168,6 +179,10 @@ class Medium:
         assert self.delays_s
         air = self.sampler.numerology
         return Paths.of(self.sampler, self.delays_s.g + self._setup.hardware.split_latency(air)[1] / air.sample_rate_hz)
+
+
+def _at(state: int, arrays: list[ComplexArray]) -> list[ComplexArray]:
+    return [array[state % len(array)] for array in arrays]
 
 
 @dataclass(frozen=True, eq=False)

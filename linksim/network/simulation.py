@@ -47,7 +47,9 @@ def _run(net: Network, designer: Designer) -> Outcome:
         *(receiver(net, index) for index in range(shape.users + shape.listeners)),
         eavesdroppers(net),
     ]
-    net.clock.run(net.clock.all_of([net.clock.process(process) for process in processes]))
+    started = [net.clock.process(process) for process in processes]
+    net.clock.run()
+    assert not any(process.is_alive for process in started), "no process waits in vain"
     return outcome
 
 

@@ -1,5 +1,7 @@
 """Where each node puts its FFT window: at the first path that reaches it."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from linksim.channel import Fading, Realization
@@ -16,12 +18,25 @@ def timed_delays(realization: Realization, mismatch_s: float) -> PerLink | None:
     """
     if realization.h.delays_s is None:
         return None
-    h, f, g = map(_present_delays, (realization.h, realization.f, realization.g))
+    delays_s = [_present_delays(fading) for fading in (realization.h, realization.f, realization.g)]
+    if all(delays.ndim == 1 for delays in delays_s):
+        return _timed_shared(*(tuple(delays.tolist()) for delays in delays_s), mismatch_s)
+    h, f, g = delays_s
+    if h.ndim > 1 or g.ndim > 1:  # any delays that all links shared will differ from receiver to receiver
+        h, g = (x + np.zeros((*gains.shape, 1)) for x, gains in ((h, realization.gains.h), (g, realization.gains.g)))
+    return _timed(h, f, g, mismatch_s)
+
+
+@lru_cache(maxsize=16)
+def _timed_shared(h: tuple[float, ...], f: tuple[float, ...], g: tuple[float, ...], mismatch_s: float) -> PerLink:
+    """Delays that all links share come again in every drop."""
+    return _timed(np.array(h), np.array(f), np.array(g), mismatch_s)
+
+
+def _timed(h: FloatArray, f: FloatArray, g: FloatArray, mismatch_s: float) -> PerLink:
     relay_s = _or_zero(f.min())
     f, g = f - relay_s, g + (relay_s + mismatch_s)
     first_s = _or_zero(np.minimum(_first(h), _first(g)))
-    if np.ndim(first_s):  # delays that all links shared now differ from receiver to receiver
-        h, g = (x + np.zeros((*gains.shape, 1)) for x, gains in ((h, realization.gains.h), (g, realization.gains.g)))
     return PerLink(*map(_or_zero, (h - first_s, f, g - first_s)))
 
 

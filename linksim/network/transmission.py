@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.model.block_link import BlockLink
 from linksim.model.rates import Link
 from linksim.network.drop import Drop, Seeds, Stream
 from linksim.network.medium import State
 from linksim.network.relays.operation import Operation
 from linksim.network.transport.plan import Plan
-from linksim.numerics.arrays import ComplexArray, FloatArray
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray
 from linksim.numerics.noise import complex_normal
 
 
@@ -38,17 +37,17 @@ class Transmission:
 
         A dense design has a link for each state. Any other has one, whose S · M subcarriers are each state's in turn.
         """
-        return self._links(as_received=False)
+        return self.relay.links(self.states)
 
     @cached_property
     def links_as_received(self) -> list[Link]:
         """The links as the receivers know them, with the gain that clipping leaves to the signal."""
-        return self._links(as_received=True) if self.clipped else self.links
+        return self.relay.links(self.states, as_received=True) if self.clipped else self.links
 
-    def _links(self, as_received: bool) -> list[Link]:
-        links = [self.relay.link(state, as_received) for state in self.states]
-        blocks = [link for link in links if isinstance(link, BlockLink)]
-        return [BlockLink.joined(blocks)] if len(blocks) > 1 else links
+    @cached_property
+    def streams(self) -> BoolArray:
+        """(K, M): the subcarriers on which each user sends, under a block-diagonal design."""
+        return np.ascontiguousarray(self.plan.design.precoding.T != 0)
 
     @property
     def clipped(self) -> bool:

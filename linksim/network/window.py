@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -26,7 +25,8 @@ class WindowReceivers(ABC):
     @cached_property
     def information(self) -> FloatArray:
         """(K,), in bit per OFDM symbol."""
-        return np.add.reduce([reception.information for reception in self.receptions]) / len(self.transmission.states)
+        first, *later = (reception.information for reception in self.receptions)
+        return sum(later, first) / len(self.transmission.states)
 
     @cached_property
     def sinr(self) -> FloatArray:
@@ -43,6 +43,10 @@ class WindowReceivers(ABC):
         transmission = self.transmission
         return [*map(self._reception, transmission.links_as_received)] if transmission.clipped else self.receptions
 
+    @cached_property
+    def _sinr_as_received(self) -> FloatArray:
+        return self._by_state(self._as_received)
+
     @abstractmethod
     def _reception(self, link: Link) -> Reception: ...
 
@@ -51,27 +55,23 @@ class WindowReceivers(ABC):
         sinr = join([reception.sinr.T for reception in receptions], axis=1)
         return sinr.reshape(len(sinr), len(self.transmission.states), -1).swapaxes(0, 1)
 
-    def _grid(self, user: int, heard: list[Heard]) -> ComplexArray:
-        return np.concatenate([one.grid for one in compress(heard, self.listening[user])])
-
-    def _subtract_others(self, user: int, grid: ComplexArray, symbols: ComplexArray) -> ComplexArray:
-        """May overwrite the grid."""
+    def _subtract_others(self, user: int, grids: list[ComplexArray], symbols: ComplexArray) -> ComplexArray:
+        """(d, T, M), from the (T, M) grids of those who listen."""
         rows, remove = self.listening[user], detectors.remove_other_users
         pieces = zip(self.transmission.link_spans, self.transmission.links_as_received, strict=True)
-        return join([remove(grid[:, span], symbols[:, span], link, user, rows) for span, link in pieces])
+        return join([remove([grid[t] for grid in grids], symbols[:, t], link, user, rows) for t, link in pieces])
 
-    def _equalize(self, user: int, grid: ComplexArray) -> Detection:
+    def _equalize(self, user: int, grid: ComplexArray, information: float) -> Detection:
         rows, pieces = self.listening[user], zip(self.transmission.link_spans, self._as_received, strict=True)
         estimates = join([detectors.equalize(grid[:, span], reception, user, rows) for span, reception in pieces])
-        return Detection(estimates, self._by_state(self._as_received)[:, user])
+        return Detection(estimates, self._sinr_as_received[:, user], information)
 
     def _regress(self, user: int, grid: ComplexArray, sent: ComplexArray) -> float:
         """The information in a grid under a block-diagonal design, with its gain and its noise left to the fit."""
-        link, reception = self.transmission.links_as_received[0], self._as_received[0]
+        reception = self._as_received[0]
         if len(self.transmission.states) > 1 and isinstance(reception, BlockReception):
-            gain = stack(link.gain)[self.listening[user], user].reshape(grid.shape)
-            grid = steadied(sent, grid, gain, reception.factors[user])
-        return information_by_regression(sent, grid, self.transmission.plan.design.precoding[:, user] != 0)
+            grid = steadied(sent, grid, *reception.whitened[user])
+        return information_by_regression(sent, grid, self.transmission.streams[user])
 
 
 class Ues(WindowReceivers):
@@ -83,15 +83,25 @@ class Ues(WindowReceivers):
 
     def detect(self, user: int, heard: Heard, sent: Sent) -> Detection:
         """Equalize and measure a UE's own streams."""
-        return self._equalize(user, heard.grid)._replace(information=self._measure(user, heard.grid, sent))
+        return self._equalize(user, heard.grid, self._measure(user, heard.grid, sent))
 
     def _reception(self, link: Link) -> Reception:
         return link.own()
 
+    @cached_property
+    def _interfered(self) -> list[bool]:
+        """For each UE, whether the other users' signals reach it."""
+        link, users = self.transmission.links_as_received[0], len(self.listening)
+        if not isinstance(link, BlockLink):
+            return [True] * users
+        gains = stack(link.gain)[:users].view(float)
+        energies = np.vecdot(gains, gains).tolist()
+        return [sum(row[:user] + row[user + 1 :]) > _NO_INTERFERENCE for user, row in enumerate(energies)]
+
     def _measure(self, user: int, grid: ComplexArray, sent: Sent) -> float:
-        if any(_interferes(link, user) for link in self.transmission.links_as_received):
+        if self._interfered[user]:
             # The estimators are unbiased in Gaussian noise, and the other users' QAM symbols are not that.
-            grid = self._subtract_others(user, grid.copy(), sent.less_gaussian)
+            grid = self._subtract_others(user, list(grid), sent.less_gaussian)
         design, symbols = self.transmission.plan.design, sent.symbols[user]
         if not design.dense and len(symbols) > SPARE_SYMBOLS:
             return self._regress(user, grid, symbols)
@@ -104,10 +114,3 @@ class Ues(WindowReceivers):
             return np.nan  # error vectors rest on the formula's gain, so they could only repeat this zero
         expected = np.reshape(sinrs, (len(self.transmission.states), -1))
         return information_from_errors(join(list(errors)), np.broadcast_to(expected, symbols.shape))
-
-
-def _interferes(link: Link, user: int) -> bool:
-    if not isinstance(link, BlockLink):
-        return True
-    others = (gain for other, gain in enumerate(stack(link.gain)[user]) if other != user)
-    return bool(sum(np.vdot(gain, gain).real for gain in others) > _NO_INTERFERENCE)

@@ -1,7 +1,26 @@
 """Linear algebra on the complex matrices of a tile, for kernels."""
 
-from linksim.numerics.lanes import Lanes, larger, real, spread, where
+from linksim.numerics.arrays import ComplexArray
+from linksim.numerics.lanes import Lanes, larger, real, spread, squared, where
+from linksim.numerics.rows import load
 from linksim.numerics.tiles import Tile, inner
+
+
+@inner
+def fetch(matrices: ComplexArray, m: int, out: Tile) -> None:
+    """Copy eight matrices of a stack, from subcarrier m on."""
+    for r in range(out.rows):
+        for c in range(out.columns):
+            out[r, c] = load(matrices, (r, c, m))
+
+
+@inner
+def row_power(matrix: Tile, row: int) -> Lanes:
+    """The sum of a row's squared magnitudes."""
+    total = spread(0.0)
+    for c in range(matrix.columns):
+        total += squared(matrix[row, c])
+    return total
 
 
 @inner

@@ -4,8 +4,8 @@ The matrices of a subcarrier are too small for vector registers, and loops over 
 With these numbers a kernel reads like the code for one subcarrier and computes eight. They are LLVM's vectors, which
 become one AVX-512 register, two of AVX2 or four of NEON, with the same results. They exist only inside kernels.
 
-`+`, `-` and `*` take real and complex operands, and `/` a real divisor. `<`, `>` and `&` give masks for `where`. An
-ordinary number stands for itself in every lane.
+`+`, `-` and `*` take real and complex operands, and `/` a real divisor. `<`, `<=`, `>` and `&` give masks for `where`.
+An ordinary number stands for itself in every lane.
 """
 
 import operator
@@ -23,6 +23,9 @@ Lanes: TypeAlias = Any
 WIDTH = 8
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = VECTOR(None)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_MANTISSA_BITS, _BIAS = 52, 1023
+_WHOLE = 2.0**_MANTISSA_BITS  # a whole number that is added to this stands in the sum's last bits
 
 
 class _LanesType(types.Type):
@@ -94,14 +97,23 @@ def _times(code: Any, a: list[Any], b: list[Any]) -> list[Any]:
     return products if len(products) < 4 else [code.fsub(*products[::3]), code.fadd(*products[1:3])]
 
 
+def _compare(symbol: str, sign: str) -> None:
+    _define(
+        symbol,
+        lambda a, b: _MASK if common(a, b) == REAL else None,
+        lambda code, a, b: [code.fcmp_ordered(sign, *a, *b)],
+    )
+
+
 _define("add iadd", common, _plus)
 _define("sub isub", common, lambda code, a, b: _plus(code, a, list(map(code.fneg, b))))
 _define("mul imul", common, _times)
 _define(
     "truediv", lambda a, b: (common(b) == REAL and common(a)) or None, lambda code, a, b: [code.fdiv(x, *b) for x in a]
 )
-_define("lt", lambda a, b: _MASK if common(a, b) == REAL else None, lambda code, a, b: [code.fcmp_ordered("<", *a, *b)])
-_define("gt", lambda a, b: _MASK if common(a, b) == REAL else None, lambda code, a, b: [code.fcmp_ordered(">", *a, *b)])
+_compare("lt", "<")
+_compare("le", "<=")
+_compare("gt", ">")
 _define("and_", lambda a, b: _MASK if a == b == _MASK else None, lambda code, a, b: [code.and_(*a, *b)])
 
 
@@ -121,9 +133,20 @@ def _sum_lanes(code: Any, x: list[Any]) -> list[Any]:
     return [total]
 
 
-def _root(code: Any, x: list[Any]) -> list[Any]:
-    shape = ir.FunctionType(VECTOR, [VECTOR])
-    return [code.call(cgutils.get_or_insert_function(code.module, shape, f"llvm.sqrt.v{WIDTH}f64"), x)]
+def _llvm(name: str) -> Callable[..., list[Any]]:
+    shape, symbol = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.{name}.v{WIDTH}f64"
+    return lambda code, x: [code.call(cgutils.get_or_insert_function(code.module, shape, symbol), x)]
+
+
+def _two_to(code: Any, x: list[Any]) -> list[Any]:
+    biased = code.bitcast(code.fadd(*x, VECTOR(_WHOLE + _BIAS)), _WORDS)
+    return [code.bitcast(code.shl(biased, _WORDS(_MANTISSA_BITS)), VECTOR)]
+
+
+def _binary_exponent(code: Any, x: list[Any]) -> list[Any]:
+    biased = code.lshr(code.bitcast(*x, _WORDS), _WORDS(_MANTISSA_BITS))
+    shifted = code.bitcast(code.or_(biased, code.bitcast(VECTOR(_WHOLE), _WORDS)), VECTOR)
+    return [code.fsub(shifted, VECTOR(_WHOLE + _BIAS))]
 
 
 def _any_lane(code: Any, mask: list[Any]) -> list[Any]:
@@ -135,7 +158,10 @@ conj = _unary(COMPLEX, COMPLEX, lambda code, z: [z[0], code.fneg(z[1])])
 times_i = _unary(COMPLEX, COMPLEX, lambda code, z: [code.fneg(z[1]), z[0]])
 squared = _unary(COMPLEX, REAL, lambda code, z: [code.fadd(*map(code.fmul, z, z))])  # |z|²
 absolute = _unary(REAL, REAL, lambda code, x: [code.select(code.fcmp_ordered("<", *x, _ZERO), code.fneg(*x), *x)])
-root = _unary(REAL, REAL, _root)
+root = _unary(REAL, REAL, _llvm("sqrt"))
+nearest = _unary(REAL, REAL, _llvm("rint"))
+two_to = _unary(REAL, REAL, _two_to)  # for whole exponents from −1022 to 1023
+binary_exponent = _unary(REAL, REAL, _binary_exponent)  # ⌊log₂ x⌋
 sum_lanes = _unary(REAL, REAL, _sum_lanes)  # the sum of all lanes, in each of them
 any_lane = _unary(_MASK, types.boolean, _any_lane)
 larger, smaller = _extreme(">"), _extreme("<")

@@ -1,4 +1,4 @@
-"""Lanes to and from ordinary contiguous arrays of complex numbers, inside kernels. No bounds are checked."""
+"""Lanes to and from ordinary contiguous arrays, inside kernels. No bounds are checked."""
 
 from typing import Any
 
@@ -7,11 +7,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from linksim.numerics.lanes import COMPLEX, WIDTH, whole
+from linksim.numerics.lanes import COMPLEX, REAL, VECTOR, WIDTH, common, parts, whole
 
 _NUMBER = ir.VectorType(ir.DoubleType(), 2)
 _RUN = ir.VectorType(ir.DoubleType(), 2 * WIDTH)
 _STARTS = types.UniTuple(types.intp, WIDTH)
+_AHEAD = 2
+_LANES = {types.float64: REAL, types.complex128: COMPLEX}
 
 
 def _is_plain(array: Any, dtype: Any = types.complex128) -> bool:
@@ -44,7 +46,7 @@ def eight(_: Any, starts: Any, first: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, starts: Any, offset: Any) -> Any:
-    """``array.flat[start + offset]`` for each of eight `starts`."""
+    """``array.flat[start + offset]`` for each of eight `starts`, in a complex array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         runs = [builder.load(address, align=8) for address in _addresses(context, builder, signature, arguments)]
@@ -71,43 +73,61 @@ def scatter(_: Any, array: Any, starts: Any, offset: Any, value: Any) -> Any:
     return (types.none(array, _STARTS, types.intp, COMPLEX), generate) if _is_plain(array) else None
 
 
-def _run(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
-    """The address of ``array[index]``, and how many entries its row has from there on."""
+def _run(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any, Any]:
+    """The address of ``array[index]``, room to pad a copy, whether its row ends too soon, and the entries it has."""
     kind, array = signature.args[0], context.make_array(signature.args[0])(context, builder, arguments[0])
     values = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
     index = [context.cast(builder, value, value_type, types.intp) for value, value_type in values]
-    address = cgutils.get_item_pointer(context, builder, kind, array, index)
+    run = _RUN if kind.dtype == types.complex128 else VECTOR
+    address = builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), run.as_pointer())
+    _prefetch(builder, builder.gep(address, [index[-1].type(_AHEAD)]))
     left = builder.sub(builder.extract_value(array.shape, kind.ndim - 1), index[-1])
-    return builder.bitcast(address, _RUN.as_pointer()), left
+    return address, cgutils.alloca_once(builder, run), builder.icmp_signed("<", left, left.type(WIDTH)), left
+
+
+def _prefetch(builder: Any, run: Any) -> None:
+    """A kernel walks along too many rows at once for the processor to see what it will need next."""
+    flag, first = ir.IntType(32), builder.bitcast(run, cgutils.voidptr_t)
+    shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+    prefetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+    for line in range(0, 8 * run.type.pointee.count, 64):
+        builder.call(prefetch, [builder.gep(first, [flag(line)]), flag(0), flag(3), flag(1)])  # read, keep, data
+
+
+def _lanes_of(array: Any) -> Any:
+    return next((lanes for dtype, lanes in _LANES.items() if _is_plain(array, dtype)), None)
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Eight entries along the last axis from ``array[index]`` on, with zeros beyond the end of the row."""
+    """Eight real or complex entries along the last axis from ``array[index]`` on, with zeros beyond the row's end."""
+    kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (address, left), padded = _run(context, builder, signature, arguments), cgutils.alloca_once(builder, _RUN)
-        short = builder.icmp_signed("<", left, left.type(WIDTH))
+        address, padded, short, left = _run(context, builder, signature, arguments)
         with builder.if_then(short, likely=False):
-            builder.store(_RUN(None), padded)
-            cgutils.raw_memcpy(builder, padded, address, left, 16)
+            builder.store(padded.type.pointee(None), padded)
+            cgutils.raw_memcpy(builder, padded, address, left, array.dtype.bitwidth // 8)
         run = builder.load(builder.select(short, padded, address), align=8)
+        if kind == REAL:
+            return run
         return whole(builder, [_shuffle(builder, run, run, range(part, 2 * WIDTH, 2)) for part in (0, 1)], COMPLEX)
 
-    return (COMPLEX(array, index), generate) if _is_plain(array) else None
+    return (kind(array, index), generate) if kind else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Set what `load` reads, up to the end of the row."""
+    kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        (address, left), padded = _run(context, builder, signature, arguments), cgutils.alloca_once(builder, _RUN)
-        short = builder.icmp_signed("<", left, left.type(WIDTH))
-        real, imaginary = cgutils.unpack_tuple(builder, arguments[2], 2)
-        run = _shuffle(builder, real, imaginary, [n // 2 + n % 2 * WIDTH for n in range(2 * WIDTH)])
+        address, padded, short, left = _run(context, builder, signature, arguments)
+        run, imaginary = [*parts(context, builder, arguments[2], value), VECTOR(None)][:2]
+        if kind == COMPLEX:
+            run = _shuffle(builder, run, imaginary, [n // 2 + n % 2 * WIDTH for n in range(2 * WIDTH)])
         builder.store(run, builder.select(short, padded, address), align=8)
         with builder.if_then(short, likely=False):
-            cgutils.raw_memcpy(builder, address, padded, left, 16)
+            cgutils.raw_memcpy(builder, address, padded, left, array.dtype.bitwidth // 8)
 
-    return (types.none(array, index, value), generate) if _is_plain(array) and value == COMPLEX else None
+    return (types.none(array, index, value), generate) if kind and common(kind, value) == kind else None

@@ -6,9 +6,11 @@ complex entry holds its eight real parts and then its eight imaginary parts, so 
 In a kernel, ``tile(array, t)[r, c]`` reads or writes `Lanes`. No bounds are checked.
 """
 
+import math
 import operator
+import threading
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -42,10 +44,20 @@ def empty(count: int, *shape: int, dtype: Any = float) -> Tiles:
     return np.empty((count, *shape, WIDTH), dtype)
 
 
-def workspace(count: int, rows: int) -> Tiles:
+def workspace(count: int, *shape: int) -> Tiles:
     """Room for complex tiles that are read many times. They start on a cache line, so that no load straddles two."""
-    memory = np.empty((count * rows * WIDTH + _CACHE_LINE // 16) * 16, np.uint8)
-    return np.ndarray((count, rows, WIDTH), complex, memory, -memory.ctypes.data % _CACHE_LINE)
+    memory = np.empty(count * math.prod(shape) * WIDTH * 16 + _CACHE_LINE, np.uint8)
+    return np.ndarray((count, *shape, WIDTH), complex, memory, -memory.ctypes.data % _CACHE_LINE)
+
+
+def scratch(*shapes: tuple[int, int]) -> tuple[Tiles, ...]:
+    """A `workspace` of one tile for each shape. The thread's next call with these shapes gives the same again."""
+    return _scratch(threading.get_ident(), shapes)
+
+
+@lru_cache(maxsize=256)
+def _scratch(thread: int, shapes: tuple[tuple[int, int], ...]) -> tuple[Tiles, ...]:
+    return tuple(workspace(1, *shape) for shape in shapes)
 
 
 def to_tiles(values: NDArray[Any], padding: float = 0.0) -> Tiles:

@@ -9,37 +9,60 @@ from scipy.ndimage import convolve1d
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.dense_link import DenseReception
 from linksim.model.rates import Link, Reception
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, plain_array, power
-from linksim.numerics.stacks import add_product, multiply, stack
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, plain_array, power
+from linksim.numerics.stacks import stack
 
 _NOISE_SAMPLES = 12
 
 
 def remove_other_users(
-    received: ComplexArray, symbols: ComplexArray, link: Link, user: int, listening: BoolArray
+    received: list[ComplexArray], symbols: ComplexArray, link: Link, user: int, listening: BoolArray
 ) -> ComplexArray:
-    """What the `listening` receivers got, (d, T, M), without the other users' signals: the paper's worst case.
+    """(d, T, M): the (T, M) grids of the `listening` receivers without the other users' signals.
 
-    `symbols` is the (K, T, M) grid that all users sent. `received` may be overwritten.
+    That is the paper's worst case. `symbols` is the (K, T, M) grid that all users sent.
     """
-    if isinstance(link, BlockLink):
-        received, gains = plain_array(received), stack(link.gain)
-        opposite = np.empty((len(received), *gains.shape[1:]), complex)
-        for row, receiver in zip(opposite, listening.nonzero()[0], strict=True):
-            np.negative(gains[receiver].view(float), out=row.view(float))
-        opposite[:, user] = 0
-        add_product(opposite, _across(symbols, link.gain), _across(received, link.gain))
-        return received
-    others = [other for other in range(len(symbols)) if other != user]
-    return received - (symbols[others] @ link.gain[listening][:, others].swapaxes(2, 3)).sum(axis=1)
+    if not isinstance(link, BlockLink):
+        others = [other for other in range(len(symbols)) if other != user]
+        return np.array(received) - (symbols[others] @ link.gain[listening][:, others].swapaxes(2, 3)).sum(axis=1)
+    rest, symbols = np.empty((len(received), *symbols.shape[1:]), complex), plain_array(symbols)
+    gains = stack(link.gain).reshape(len(listening), len(symbols), -1, symbols.shape[2])
+    for index, receiver in enumerate(listening.nonzero()[0]):
+        _remove(plain_array(received[index]), symbols, gains[receiver], user, rest[index])
+    return rest
+
+
+@kernel
+def _remove(received: ComplexArray, symbols: ComplexArray, gains: ComplexArray, user: int, rest: ComplexArray) -> None:
+    """At one receiver, whose gains are (K, 1, M) or (K, T, M)."""
+    for t in range(len(received)):
+        state = min(t, gains.shape[1] - 1)
+        for m in range(received.shape[1]):
+            rest[t, m] = received[t, m]
+        for other in range(len(symbols)):
+            for m in range(received.shape[1] if other != user else 0):
+                rest[t, m] -= gains[other, state, m] * symbols[other, t, m]
 
 
 def equalize(received: ComplexArray, reception: Reception, user: int, listening: BoolArray) -> ComplexArray:
     """(T, M): the unit-gain linear MMSE estimates of a user's symbols."""
     if isinstance(reception, BlockReception):
-        weights = stack(reception.weights)[user, listening][None]
-        return multiply(weights, _across(received, reception.weights)).reshape(received.shape[1:])
+        weights, estimates = stack(reception.weights)[user], np.empty(received.shape[1:], complex)
+        weights = weights.reshape(len(weights), -1, received.shape[2])
+        _weigh(plain_array(received), weights, listening.nonzero()[0], estimates)
+        return estimates
     return _stack(received) @ reception.weights[user].T
+
+
+@kernel
+def _weigh(received: ComplexArray, weights: ComplexArray, rows: IntArray, estimates: ComplexArray) -> None:
+    """For the weights of all J receivers, (J, 1, M) or (J, T, M)."""
+    for t in range(len(estimates)):
+        state = min(t, weights.shape[1] - 1)
+        for r in range(len(rows)):
+            weight = weights[rows[r], state]
+            for m in range(estimates.shape[1]):
+                estimates[t, m] = weight[m] * received[r, t, m] + (estimates[t, m] if r else 0j)
 
 
 def error_vectors(
@@ -70,11 +93,6 @@ def observed_sinr(errors: ComplexArray, sinr: FloatArray) -> FloatArray:
     excess, window = sinr * power(errors), np.ones(2 * (_NOISE_SAMPLES // len(errors)) + 1)
     total, count = (convolve1d(x.sum(axis=0, dtype=float), window, mode="constant") - x for x in (excess, sinr > 0))
     return sinr / np.maximum(total / np.maximum(count, 1), 1)
-
-
-def _across(grid: ComplexArray, blocks: ComplexArray) -> ComplexArray:
-    """A grid with its symbols side by side, if the blocks have subcarriers for each of them."""
-    return grid.reshape(len(grid), grid.shape[1] * grid.shape[2] // len(blocks), len(blocks))
 
 
 def _stack(received: ComplexArray) -> ComplexArray:

@@ -3,6 +3,7 @@
 docs/eavesdroppers.md gives the derivations.
 """
 
+import math
 from functools import cache
 
 import numpy as np
@@ -10,11 +11,15 @@ from scipy.integrate import cumulative_simpson
 from scipy.special import hyp1f1
 
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, plain_array, power
-from linksim.numerics.whitening import whiten
+from linksim.numerics.functions import expm1, log, log1p
+from linksim.numerics.lanes import WIDTH, Lanes, conj, larger, real, root, spread, squared, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.tiles import Tile, Tiles, inner, scratch, tile
 
 # With fewer symbols than this beyond its d coefficients, the regression's series leaves a visible bias.
 SPARE_SYMBOLS = 8
 _TERMS = 8
+_TINY = np.finfo(float).tiny
 
 
 def information_by_regression(sent: ComplexArray, received: ComplexArray, active: BoolArray) -> float:
@@ -29,10 +34,69 @@ def information_by_regression(sent: ComplexArray, received: ComplexArray, active
         received: (d, T, M), constant gains times those symbols, in Gaussian noise of any covariance.
         active: (M,), the subcarriers to count.
     """
-    return _regress(_gram(plain_array(received), plain_array(sent)), plain_array(active), len(sent)) / np.log(2)
+    size, nats = len(received) + 1, np.empty(len(active))
+    work = scratch((size, len(sent)), (size, size))
+    _regress(plain_array(sent), plain_array(received), *_series(len(sent), len(received)), nats, work)
+    return float(np.add.reduce(nats[active])) / math.log(2)
 
 
-def steadied(sent: ComplexArray, received: ComplexArray, gain: ComplexArray, factor: ComplexArray) -> ComplexArray:
+@cache
+def _series(symbols: int, antennas: int) -> tuple[float, FloatArray, FloatArray]:
+    """ψ(T) − ψ(T − d), and the series' factors (n − 1)! / (T)_n and (n − 1)! / (T − d)_n.
+
+    Its term n is c_n (n − 1)! [1 / (T)_n − uⁿ / (T − d)_n], with Σ c_n sⁿ = exp(−E s) (1 − s)^(1 − T).
+    """
+    n = np.arange(_TERMS)
+    constant, variable = (np.cumprod(np.maximum(n, 1) / (start + n)) for start in (symbols, symbols - antennas))
+    return float(np.sum(1 / np.arange(symbols - antennas, symbols))), constant, variable
+
+
+@kernel
+def _regress(
+    sent: ComplexArray,
+    received: ComplexArray,
+    offset: float,
+    constant: FloatArray,
+    variable: FloatArray,
+    nats: FloatArray,
+    work: tuple[Tiles, ...],
+) -> None:
+    """Fill in each subcarrier's −ln u, less its bias."""
+    (antennas, symbols, subcarriers), (rows, gram) = received.shape, tile(work, 0)
+    for m in range(0, subcarriers, WIDTH):
+        for t in range(symbols):
+            for r in range(antennas):
+                rows[r, t] = load(received, (r, t, m))
+            rows[antennas, t] = load(sent, (t, m))
+        energy, share = _unexplained(rows, gram)
+        previous, current, moment, total = spread(0.0), spread(1.0), spread(1.0), 0 - offset - log(share)
+        for n in range(_TERMS):
+            previous, current = current, ((n + symbols - 1 - energy) * current + energy * previous) * (1 / (n + 1))
+            moment *= share
+            total += current * (constant[n] - moment * variable[n])
+        store(nats, (m,), total)
+
+
+@inner
+def _unexplained(rows: Tile, gram: Tile) -> tuple[Lanes, Lanes]:
+    """The last row's energy, and the share of it that a least-squares fit from the other rows leaves."""
+    last = rows.rows - 1
+    for r in range(rows.rows):
+        for c in range(r + 1):
+            total = spread(0j)
+            for t in range(rows.columns):
+                total += rows[r, t] * conj(rows[c, t])
+            gram[r, c] = total
+    energy = real(gram[last, last])
+    for pivot in range(last):
+        scale = where(real(gram[pivot, pivot]) > 0, 1 / real(gram[pivot, pivot]), 0.0)
+        for r in range(pivot + 1, rows.rows):
+            for c in range(pivot + 1, r + 1):
+                gram[r, c] -= gram[r, pivot] * conj(gram[c, pivot]) * scale
+    return energy, larger(real(gram[last, last]) / energy, 1e-16)
+
+
+def steadied(sent: ComplexArray, received: ComplexArray, factor: ComplexArray, gain: ComplexArray) -> ComplexArray:
     """A moving link's samples as those of a still link with the same mean information, ready for the regression.
 
     The samples are whitened, and the gain's departure from a steady one is taken out with the symbols sent. Only the
@@ -40,89 +104,44 @@ def steadied(sent: ComplexArray, received: ComplexArray, gain: ComplexArray, fac
 
     Args:
         sent: (T, M) symbols.
-        received: (d, T, M), expected to be `gain` times those symbols, in noise.
-        gain: (d, T, M), which is overwritten.
+        received: (d, T, M), expected to be a gain times those symbols, in noise.
         factor: (d, d, T · M), the `noise_factor` of that noise.
+        gain: (d, T · M), that gain, whitened.
     """
-    received, gain = received.copy(), plain_array(gain)
-    for vectors in (received, gain):
-        whiten(factor, vectors.reshape(len(vectors), -1))
-    snr = power(gain).sum(axis=0)
-    middle, tiny = len(sent) // 2, np.finfo(float).tiny
-    steady = gain[:, middle] * np.sqrt(np.expm1(np.log1p(snr).mean(axis=0)) / np.maximum(snr[middle], tiny))
-    gain -= steady[:, None]
-    gain *= sent
-    received -= gain
-    return received
+    (size, *grid), out = received.shape, np.empty(received.shape, complex)
+    arrays = plain_array(sent), plain_array(received), gain.reshape(size, *grid), factor.reshape(size, size, *grid)
+    _steady(*arrays, out, scratch((size, 1), (size, 1)))
+    return out
 
 
 @kernel
-def _gram(received: ComplexArray, sent: ComplexArray) -> ComplexArray:
-    """(d + 1, d + 1, M): the lower triangle of the inner products over time, with the symbols sent as last row."""
-    antennas, symbols, subcarriers = received.shape
-    gram = np.zeros((antennas + 1, antennas + 1, subcarriers), np.complex128)
-    for r in range(antennas + 1):
-        left = received[r] if r < antennas else sent
-        for c in range(r + 1):
-            right = received[c] if c < antennas else sent
-            for t in range(0, symbols - 1, 2):  # two at a time halves the traffic to `gram`
-                for m in range(subcarriers):
-                    gram[r, c, m] += left[t, m] * right[t, m].conjugate() + left[t + 1, m] * right[t + 1, m].conjugate()
-            for m in range(subcarriers if symbols % 2 else 0):
-                gram[r, c, m] += left[symbols - 1, m] * right[symbols - 1, m].conjugate()
-    return gram
-
-
-@kernel
-def _regress(gram: ComplexArray, active: BoolArray, symbols: int) -> float:
-    """The sum of −ln u, less its bias, over the active subcarriers. Overwrites `gram`."""
-    antennas, subcarriers = gram.shape[0] - 1, gram.shape[2]
-    energies, unexplained, series = np.empty(subcarriers), np.empty(subcarriers), np.empty(subcarriers)
-    for m in range(subcarriers):
-        energies[m] = gram[antennas, antennas, m].real
-    _eliminate(gram)
-    # Term n of the series is c_n (n − 1)! [1 / (T)_n − uⁿ / (T − d)_n], with Σ c_n sⁿ = exp(−E s) (1 − s)^(1 − T).
-    constant, variable = _series_factors(symbols), _series_factors(symbols - antennas)
-    total = offset = 0.0
-    for n in range(symbols - antennas, symbols):
-        offset += 1 / n  # ψ(T) − ψ(T − d)
-    for m in range(subcarriers):
-        energy = energies[m]
-        share = max(gram[antennas, antennas, m].real / energy, 1e-16)
-        previous, current, moment, terms = 0.0, 1.0, 1.0, -offset
-        for n in range(_TERMS):
-            previous, current = current, ((n + symbols - 1 - energy) * current + energy * previous) * (1 / (n + 1))
-            moment *= share
-            terms += current * (constant[n] - moment * variable[n])
-        unexplained[m], series[m] = share, terms
-    for m in range(subcarriers):  # apart, since the logarithm would keep the loop above from vectorizing
-        if active[m]:
-            total += series[m] - np.log(unexplained[m])
-    return total
-
-
-@kernel
-def _eliminate(gram: ComplexArray) -> None:
-    """Gaussian elimination, which leaves in the last entry the energy that the least-squares fit does not explain."""
-    rows, subcarriers = gram.shape[0], gram.shape[2]
-    scales = np.empty(subcarriers)
-    for pivot in range(rows - 1):
-        for m in range(subcarriers):
-            scales[m] = 1 / gram[pivot, pivot, m].real if gram[pivot, pivot, m].real > 0 else 0.0
-        for r in range(pivot + 1, rows):
-            for c in range(pivot + 1, r + 1):
-                for m in range(subcarriers):
-                    gram[r, c, m] -= gram[r, pivot, m] * gram[c, pivot, m].conjugate() * scales[m]
-
-
-@kernel
-def _series_factors(start: int) -> FloatArray:
-    """(n − 1)! / (start)_n, from n = 1."""
-    factors = np.empty(_TERMS)
-    factors[0] = 1 / start
-    for n in range(1, _TERMS):
-        factors[n] = factors[n - 1] * n / (start + n)
-    return factors
+def _steady(
+    sent: ComplexArray,
+    received: ComplexArray,
+    gain: ComplexArray,
+    factor: ComplexArray,
+    out: ComplexArray,
+    work: tuple[Tiles, ...],
+) -> None:
+    (size, symbols, subcarriers), (steady, white) = received.shape, tile(work, 0)
+    for m in range(0, subcarriers, WIDTH):
+        nats = middle = spread(0.0)
+        for t in range(symbols):
+            snr = spread(0.0)
+            for r in range(size):
+                snr += squared(load(gain, (r, t, m)))
+            nats += log1p(snr)
+            middle = snr if t == symbols // 2 else middle
+        scale = root(expm1(nats / symbols) / larger(middle, _TINY))
+        for r in range(size):
+            steady[r] = load(gain, (r, symbols // 2, m)) * scale
+        for t in range(symbols):
+            for r in range(size):
+                rest = load(received, (r, t, m))
+                for c in range(r):
+                    rest -= load(factor, (r, c, t, m)) * white[c]
+                white[r] = rest * real(load(factor, (r, r, t, m)))
+                store(out, (r, t, m), white[r] - (load(gain, (r, t, m)) - steady[r]) * load(sent, (t, m)))
 
 
 def information_from_errors(errors: ComplexArray, sinr: FloatArray) -> float:

@@ -9,15 +9,21 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfc, logsumexp
+from scipy.special import logsumexp
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
+from linksim.numerics.functions import erfc
+from linksim.numerics.lanes import WIDTH, Lanes, any_lane, root, spread, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.tiles import inner
 
 Labels = NDArray[np.uint16]
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8, "1024qam": 10}
 ADAPTIVE_ORDERS = (2, 4, 6, 8)
-_MOST_BITS = max(BITS_PER_SYMBOL.values())
+_ORDERS = tuple(BITS_PER_SYMBOL.values())
+_MOST_BITS = max(_ORDERS)
+_SILENT = 1e-13  # a distance between points that leaves a BER of 0.5, as for a neutralized eavesdropper
 _COSECANTS = 1 / np.sin((np.arange(12) + 0.5) * np.pi / 24)
 
 
@@ -63,7 +69,7 @@ def _tables() -> tuple[ComplexArray, FloatArray, FloatArray]:
     """The point of each label at 2^bits + label; and by bits, half the spacing of the points and the BER's weights."""
     points, half_spacings = np.zeros(2 << _MOST_BITS, complex), np.ones(_MOST_BITS + 1)
     weights = np.zeros((_MOST_BITS + 1, _side(_MOST_BITS) - 1))
-    for bits in BITS_PER_SYMBOL.values():
+    for bits in _ORDERS:
         points[1 << bits : 2 << bits], half_spacings[bits] = constellation(bits), _half_spacing(bits)
         weights[bits, : _side(bits) - 1] = _error_weights(bits)
     return points, half_spacings, weights
@@ -72,24 +78,11 @@ def _tables() -> tuple[ComplexArray, FloatArray, FloatArray]:
 _POINTS, _HALF_SPACINGS, _WEIGHTS = _tables()
 
 
-def _erfc_series() -> FloatArray:
-    """(knots, 10): the Taylor coefficients of erfc, from erfc″(x) = −2x erfc′(x)."""
-    x = np.arange(_ERFC_END * _ERFC_KNOTS + 1) / _ERFC_KNOTS
-    terms = [erfc(x), -2 / math.sqrt(math.pi) * np.exp(-x * x)]
-    for n in range(2, 10):
-        terms.append(-2 * (x * terms[-1] + (n - 2) / (n - 1) * terms[-2]) / n)
-    return np.stack(terms, axis=1)
-
-
-_ERFC_END, _ERFC_KNOTS = 8, 64  # the series are then exact to rounding
-_ERFC = _erfc_series()
-
-
 def draw_labels(rng: np.random.Generator, shape: tuple[int, ...], bits: IntArray) -> Labels:
     """Labels of that shape with at least as many random low bits as the largest of `bits`."""
     wide = bits.max(initial=0) > 8
     size = math.prod(shape)
-    words = rng.integers(2**32, size=-(-size // (2 if wide else 4)), dtype=np.uint32).astype("<u4", copy=False)
+    words = rng.bit_generator.random_raw(-(-size // (4 if wide else 8))).astype("<u8", copy=False)
     return words.view("<u2" if wide else np.uint8)[:size].astype(np.uint16).reshape(shape)
 
 
@@ -148,36 +141,35 @@ def soft_demap(estimates: ComplexArray, sinr: FloatArray, bits: int) -> FloatArr
 
 def ber(sinr: FloatArray, bits: IntArray | int) -> FloatArray:
     """The exact bit error ratio in Gaussian noise at each linear SINR; 0 where there are no bits."""
-    orders = np.full(np.shape(sinr), bits, np.int64)
-    return _ber(_flat(sinr), orders.reshape(-1)).reshape(orders.shape)
+    orders = np.full(np.shape(sinr), bits, float)
+    ratios = _flat(sinr)
+    _ber(ratios, orders.reshape(-1))
+    return ratios.reshape(orders.shape)
 
 
 @kernel
-def _ber(sinr: FloatArray, bits: IntArray) -> FloatArray:
-    ratios = np.zeros(len(sinr))
-    for index in range(len(sinr)):
-        order = np.uintp(bits[index])
-        distance = np.sqrt(sinr[index]) * _HALF_SPACINGS[order]
-        if order and distance < 1e-13:  # the usual lot of a neutralized eavesdropper
-            ratios[index] = 0.5
-            continue
-        for n in range((1 << (bits[index] + 1) // 2) - 1):
-            if 4 * n * (n + 1) * distance**2 > 40:  # the rest is below the first term's last digit
-                break
-            ratios[index] += 0.5 * _WEIGHTS[order, n] * _erfc((2 * n + 1) * distance)
-    return ratios
+def _ber(values: FloatArray, bits: FloatArray) -> None:
+    """Replace each SINR by its BER."""
+    for first in range(0, len(values), WIDTH):
+        amplitude, orders, ratio = root(load(values, (first,))), load(bits, (first,)), spread(0.0)
+        for order in _ORDERS:
+            present = (orders > order - 1) & (orders <= order)
+            if any_lane(present):
+                ratio = where(present, _ber_of(order, amplitude * _HALF_SPACINGS[order]), ratio)
+        store(values, (first,), ratio)
 
 
-@kernel
-def _erfc(x: float) -> float:
-    """For x ≥ 0, from the nearest of the Taylor series in `_ERFC`, which is several times as fast as `math.erfc`."""
-    if not x < _ERFC_END:
-        return math.erfc(x)
-    knot = np.uint32(x * _ERFC_KNOTS + 0.5)
-    c, d = _ERFC[knot], x - knot / _ERFC_KNOTS
-    square = d * d
-    low, high = c[0] + c[1] * d + (c[2] + c[3] * d) * square, c[4] + c[5] * d + (c[6] + c[7] * d) * square
-    return low + (high + (c[8] + c[9] * d) * square**2) * square**2
+@inner
+def _ber_of(order: int, distance: Lanes) -> Lanes:
+    """For half the distance between points, over the noise's amplitude. No lane's result depends on the others."""
+    ratio = where(distance <= _SILENT, 0.5, where(distance > _SILENT, 0.0, np.nan))
+    for n in range((1 << (order + 1) // 2) - 1):
+        # Beyond this, the rest is below the first term's last digit.
+        counts = (distance > _SILENT) & (4 * n * (n + 1) * distance * distance <= 40)
+        if not any_lane(counts):
+            break
+        ratio += where(counts, 0.5 * _WEIGHTS[order, n] * erfc((2 * n + 1) * distance), 0.0)
+    return ratio
 
 
 def rician_ber(steady: FloatArray, scattered: FloatArray, bits: int) -> FloatArray:

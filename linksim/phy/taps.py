@@ -49,18 +49,23 @@ class Sampler:
             delays_s: for each matrix of links, its paths' delays from the receivers' timing.
             powers: gives the powers of those paths, in shapes to which the delays broadcast.
         """
-        longest_s = max(float(delays.max()) for delays in delays_s)
-        if longest_s == 0:
-            return cls(carrier, 0, 1)
-        for half in _HALF_LENGTHS:
-            if not (sampler := cls(carrier, half, 0).reaching(longest_s)).overruns_prefix:
-                return sampler
+        longest_s = longest_delay(delays_s)
+        if sampler := cls._within_prefix(carrier, longest_s):
+            return sampler
         if carrier.sample_rate_hz >= _ROUNDING_RATE_HZ and all(
             _survives_rounding(carrier, *paths) for paths in zip(delays_s, powers(), strict=True)
         ):
             return cls(carrier, 0, 0).reaching(longest_s)
         fine = [cls(carrier.finer(_FINER), half, 0).reaching(longest_s) for half in _FINE_HALF_LENGTHS]
         return next((sampler for sampler in fine if not sampler.overruns_prefix), fine[-1])
+
+    @classmethod
+    @lru_cache(maxsize=64)
+    def _within_prefix(cls, carrier: Numerology, longest_s: float) -> "Sampler | None":
+        if longest_s == 0:
+            return cls(carrier, 0, 1)
+        samplers = (cls(carrier, half, 0).reaching(longest_s) for half in _HALF_LENGTHS)
+        return next((sampler for sampler in samplers if not sampler.overruns_prefix), None)
 
     @classmethod
     def for_two_hops(cls, carrier: Numerology, longest_s: float) -> "Sampler":
@@ -117,6 +122,11 @@ class Sampler:
         return spectrum.take(periods * self.numerology.bins, axis=-1, mode="wrap") * self.alignment
 
 
+def longest_delay(delays_s: Sequence[FloatArray]) -> float:
+    """Of all paths in some matrices of links."""
+    return float(np.concatenate(delays_s, axis=None).max())
+
+
 def _survives_rounding(numerology: Numerology, delays_s: FloatArray, powers: FloatArray) -> bool:
     """Whether these paths, rounded to samples, give nearly the interference between symbols of continuous time.
 
@@ -143,17 +153,24 @@ class Paths:
     @classmethod
     def of(cls, sampler: Sampler, delays_s: FloatArray) -> "Paths":
         """Delays (paths,), which all links share, come again in every drop, and are remembered."""
-        return _shared_paths(sampler, tuple(delays_s)) if delays_s.ndim == 1 else cls(sampler, delays_s)
+        return _shared_paths(sampler, tuple(delays_s.tolist())) if delays_s.ndim == 1 else cls(sampler, delays_s)
 
     def taps(self, gains: ComplexArray) -> ComplexArray:
         """(..., taps)."""
-        return (gains[..., None, :] @ self._filters)[..., 0, :]
+        if self._responses is None:
+            return (gains[..., None, :] @ self._filters)[..., 0, :]
+        return _combined(gains, self._filters)
 
     def response(self, gains: ComplexArray) -> ComplexArray:
         """(..., M): the exact frequency response of those taps."""
         if self._responses is None:
             return self._sampler.response(self.taps(gains))
-        return (gains.reshape(-1, gains.shape[-1]) @ self._responses).reshape(*gains.shape[:-1], -1)
+        return _combined(gains, self._responses)
+
+
+def _combined(gains: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    """``gains @ rows`` as a single product of matrices."""
+    return (gains.reshape(-1, len(rows)) @ rows).reshape(*gains.shape[:-1], -1)
 
 
 @lru_cache(maxsize=16)

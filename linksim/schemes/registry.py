@@ -1,6 +1,7 @@
 """The schemes by name, and the one checked way to call them."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -183,7 +184,7 @@ def _levels(key: str, value: Any, shape: tuple[int, ...]) -> FloatArray:
         raise InputError(f"{key} is {value!r}. Give {wanted}.") from error
     if levels.dtype.kind not in "iuf" or levels.shape not in ((), shape):
         raise InputError(f"{key} is {value!r}. Give {wanted}.")
-    if not ((levels >= 0) & (levels < np.inf)).all():
+    if not all(0 <= level < math.inf for level in levels.ravel().tolist()):
         raise InputError(f"{key} is {value!r}. It must be finite and not negative: give it linear, not in dB.")
     return np.full(shape, levels, float)
 
@@ -196,6 +197,8 @@ def _check_options(name: str, function: Scheme, options: dict[str, Any]) -> None
             known = [key for key in list(signature.parameters)[1:] if key not in ("tx_power", "relay_power")]
             hint = suggest(option, dict.fromkeys([*known, "csi_error", "self_interference"]))
             raise InputError(f"The scheme {name!r} has no option {option!r}. {hint}")
+    if id(function) in _SIGNATURES:
+        return
     by_place, by_name = _budget_arguments(function, None, None)
     try:
         signature.bind(None, *by_place, **by_name, **options)

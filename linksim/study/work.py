@@ -18,7 +18,7 @@ from linksim import schemes
 from linksim.channel import Placement
 from linksim.errors import DesignError, FaultError, InputError
 from linksim.model import Design
-from linksim.network import Drop, Outcome, simulate
+from linksim.network import RECORD, Drop, Outcome, simulate
 from linksim.network.designer import Designer, SchemeDesigner
 from linksim.network.record import coordinates
 from linksim.results.batch import Batch
@@ -52,7 +52,7 @@ def _thread_pools() -> ThreadpoolController:
 
 def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> list[Batch]:
     """A batch for each scheme. The schemes share each drop's channels, data and noise."""
-    records: list[list[np.ndarray]] = [[] for _ in chosen]
+    records = [np.empty((len(drops), point.setup.blocks, point.setup.shape.users), RECORD) for _ in chosen]
     failures: list[dict[int, str]] = [{} for _ in chosen]
     designers = [designer(point, scheme) for scheme in chosen]
     for number in drops:
@@ -60,10 +60,10 @@ def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> li
         for index, design in enumerate(designers):
             outcome, failure = attempt(drop, design)
             record_positions(outcome.records, placement)
-            records[index].append(outcome.records)
+            records[index][number - drops.start] = outcome.records
             if failure:
                 failures[index][number] = str(failure)
-    return [Batch(drops.start, np.stack(rows), failed) for rows, failed in zip(records, failures, strict=True)]
+    return [Batch(drops.start, rows, failed) for rows, failed in zip(records, failures, strict=True)]
 
 
 def record_positions(records: np.ndarray, placement: Placement | None) -> None:

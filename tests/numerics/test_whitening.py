@@ -1,18 +1,26 @@
 """The factor of the noise's covariance against LAPACK's."""
 
+import numba
 import numpy as np
 import pytest
 
 from linksim.numerics.noise import complex_normal
+from linksim.numerics.tiles import empty, from_tiles, tile, to_tiles
 from linksim.numerics.whitening import noise_factor, whiten
 
 
-@pytest.mark.parametrize("subcarriers", [1, 8, 13])
-@pytest.mark.parametrize(("rows", "columns"), [([2], 3), ([3, 0, 1], 2), ([0, 2], 5), ([1, 2], 0), ([], 2)])
-def test_whitening_solves_with_the_cholesky_factor(subcarriers, rows, columns):
-    rng, rows = np.random.default_rng(1), np.array(rows, int)
-    noises, vectors = 5 * complex_normal(rng, (4, columns, subcarriers)), complex_normal(rng, (len(rows), subcarriers))
-    blocks = noises[rows].transpose(2, 0, 1)
-    expected = np.linalg.solve(np.linalg.cholesky(np.eye(len(rows)) + blocks @ blocks.conj().mT), vectors.T[..., None])
-    whiten(noise_factor(noises, rows), vectors)
-    np.testing.assert_allclose(vectors.T, expected[..., 0], atol=1e-12)
+@numba.njit
+def _whiten(arrays):
+    noises, factor, vector = tile(arrays, 0)
+    noise_factor(noises, factor)
+    whiten(factor, vector)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 3), (3, 2), (2, 5), (2, 0)])
+def test_whitening_solves_with_the_cholesky_factor(rows, columns):
+    rng = np.random.default_rng(1)
+    noises, vectors = 5 * complex_normal(rng, (rows, columns, 8)), complex_normal(rng, (rows, 8))
+    blocks, white = noises.transpose(2, 0, 1), to_tiles(vectors)
+    expected = np.linalg.solve(np.linalg.cholesky(np.eye(rows) + blocks @ blocks.conj().mT), vectors.T[..., None])
+    _whiten((to_tiles(noises), empty(1, rows, rows, dtype=complex), white))
+    np.testing.assert_allclose(from_tiles(white, 8).T, expected[..., 0], atol=1e-12)

@@ -17,8 +17,9 @@ class WindowEavesdroppers(WindowReceivers):
     """They combine their subcarriers by linear MMSE, allowing for the relay's noise, which they share."""
 
     def detect(self, user: int, heard: list[Heard], sent: Sent) -> Detection:
-        grid = self._subtract_others(user, self._grid(user, heard), sent.symbols)
-        return self._equalize(user, grid)._replace(information=self._measure(user, grid, sent.symbols[user]))
+        grids = [heard[receiver].grid[0] for receiver in self.listening[user].nonzero()[0]]
+        grid = self._subtract_others(user, grids, sent.symbols)
+        return self._equalize(user, grid, self._measure(user, grid, sent.symbols[user]))
 
     def exposure(self, user: int) -> list[Exposure]:
         used, symbols = self.transmission.plan.bits[user] > 0, len(self.transmission.symbols)

@@ -13,7 +13,7 @@ import numpy as np
 from linksim.errors import InputError
 from linksim.model import Design
 from linksim.model.impulses import Response
-from linksim.model.rates import Link, connect, relay_power_per_antenna
+from linksim.model.rates import Link, connect_all, relay_power_per_antenna
 from linksim.model.taps import Taps
 from linksim.network.medium import State
 from linksim.network.relays.delay_line import Circuit, DelayLine
@@ -34,7 +34,7 @@ class CausalOperation(SteadyState):
 
     Attributes:
         loop: (N, N), from its outputs to its inputs, if the self-interference is an echo.
-        echo: None, since no copy arrives a whole symbol later: the loop is within `link` and `impulse_responses`.
+        echo: None, since no copy arrives a whole symbol later: the loop is within `links` and `impulse_responses`.
     """
 
     loop: ComplexArray | None
@@ -55,9 +55,10 @@ class CausalOperation(SteadyState):
 
         return cls(*settle(design, powers_of, limit, setup), loop)
 
-    def link(self, state: State, as_received: bool = False) -> Link:
+    def links(self, states: list[State], as_received: bool = False) -> list[Link]:
         """From the base stations' symbols to the receivers' subcarriers, with what paths beyond the prefix add."""
-        return connect(*state.matrices, self._closed[as_received], self.noise, state.impulses)
+        matrices, impulses = [state.matrices for state in states], [state.impulses for state in states]
+        return connect_all(matrices, self._closed[as_received], self.noise, impulses)
 
     def impulse_responses(self, state: State, as_received: bool = False) -> tuple[ComplexArray, ComplexArray]:
         """The taps to the receivers' samples on the air, the first of which is as early as the FFT windows allow.

@@ -8,7 +8,7 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.model import Design
-from linksim.model.rates import Link, connect, relay_power_per_antenna
+from linksim.model.rates import Link, connect_all, relay_power_per_antenna
 from linksim.network.medium import State
 from linksim.network.relays import echo as echoes
 from linksim.network.relays.gain_control import SteadyState, settle
@@ -52,14 +52,14 @@ class IdealOperation(SteadyState):
 
         return cls(*settle(design, powers_of, limit, setup), echo, f)
 
-    def link(self, state: State, as_received: bool = False) -> Link:
+    def links(self, states: list[State], as_received: bool = False) -> list[Link]:
         """From the base stations' symbols to the receivers' subcarriers. Echoes of earlier symbols count as noise."""
         design = self.as_received if as_received else self.design
         if self.echo is not None and design.relay.any():
             echoed = design.relay @ self.echo @ self.spread
             noises = [echoed] if design.noise is None else [design.noise, echoed]
             design = replace(design, noise=np.concatenate(noises, axis=2))
-        return connect(*state.matrices, design, self.noise, state.one_hop)
+        return connect_all([state.matrices for state in states], design, self.noise, (s.one_hop for s in states))
 
     def at_phase(self, phase: float, as_received: bool = False) -> Design:
         """The design without an echo that does the same to symbols which turn by `phase` from each to the next."""

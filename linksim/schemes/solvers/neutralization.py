@@ -9,8 +9,12 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.model import Channels, Design
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
-from linksim.numerics.stacks import adjoint, diagonal, invert, multiply, stack, unstack
+from linksim.numerics.algebra import fetch, invert, multiply, row_power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, plain_complex
+from linksim.numerics.lanes import WIDTH, Lanes, larger, real, spread, squared, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.stacks import stack, unstack
+from linksim.numerics.tiles import Tile, Tiles, adjoint, inner, scratch, tile
 from linksim.schemes.solvers.water_filling import Filling, water_fill
 
 # A link counts as cancelled if what remains is this small against the link itself, or is rounding error in g R f.
@@ -51,16 +55,11 @@ class Streams(NamedTuple):
     @classmethod
     def of(cls, links: Links, relay: ComplexArray) -> "Streams":
         """The streams that the blocks `relay` give."""
-        h, f, g = links
-        sent = multiply(relay, f)
-        arriving = power(h + multiply(g, sent))
-        noise_power = power(relay).sum(axis=(0, 1))
-        terms = power(g).sum(axis=1)[:, None] * (power(f).sum(axis=0) * noise_power)
-        cancelled = arriving <= CANCELLED**2 * power(h) + ROUNDING**2 * terms
-        diagonal(cancelled)[:] = True
-        secret = cancelled.all(axis=0)
-        gain = diagonal(arriving) / (1 + power(multiply(g, relay)).sum(axis=1))
-        return cls(relay, secret, gain * secret, power(sent).sum(axis=0), noise_power)
+        (n, k, m), links = links.f.shape, Links(*map(plain_complex, links))
+        (secret, gain, load), noise_power = np.empty((3, k, m)), np.empty(m)
+        work = scratch((n, k), (k, n), (n, n), (n, k), (k, k), (k, n))
+        _assess(links, plain_complex(relay), secret, gain, load, noise_power, work)
+        return cls(relay, secret > 0, gain, load, noise_power)
 
     def fill(self, tx_power: FloatArray, relay_power: float) -> Filling:
         """The powers of highest sum rate within the budgets."""
@@ -69,6 +68,42 @@ class Streams(NamedTuple):
     def design(self, powers: FloatArray) -> Design:
         """The design that sends these streams with `powers`."""
         return Design.from_blocks(unstack(self.relay), powers.T)
+
+
+@kernel
+def _assess(
+    links: Links,
+    relays: ComplexArray,
+    secret: FloatArray,
+    gain: FloatArray,
+    loads: FloatArray,
+    noise_power: FloatArray,
+    work: tuple[Tiles, ...],
+) -> None:
+    """Fill in the fields of `Streams`, with 1 and 0 in `secret`."""
+    f, g, relay, sent, relayed, forwarded = tile(work, 0)
+    for m in range(0, len(noise_power), WIDTH):
+        fetch(links.f, m, f)
+        fetch(links.g, m, g)
+        fetch(relays, m, relay)
+        multiply(relay, f, sent, 0.0)
+        multiply(g, sent, relayed, 0.0)
+        multiply(g, relay, forwarded, 0.0)
+        noise = spread(0.0)
+        for n in range(relay.rows):
+            noise += row_power(relay, n)
+        store(noise_power, (m,), noise)
+        for i in range(g.rows):
+            cancelled, rounding = spread(1.0), ROUNDING**2 * row_power(adjoint(f), i) * noise
+            for j in range(g.rows):
+                if j != i:
+                    h = load(links.h, (j, i, m))
+                    tolerated = CANCELLED**2 * squared(h) + rounding * row_power(g, j)
+                    cancelled = where(squared(h + relayed[j, i]) <= tolerated, cancelled, 0.0)
+            signal = squared(load(links.h, (i, i, m)) + relayed[i, i])
+            store(secret, (i, m), cancelled)
+            store(gain, (i, m), cancelled * signal / (1 + row_power(forwarded, i)))
+            store(loads, (i, m), row_power(adjoint(sent), i))
 
 
 def check_antennas(scheme: str, users: int, antennas: int) -> None:
@@ -93,21 +128,55 @@ def neutralize_all(links: Links, relay_power: float) -> Streams | None:
 
 
 def _least_norm_by_inverses(links: Links) -> tuple[ComplexArray, BoolArray]:
-    """A†b as G† X F†, and the subcarriers, (M,), that are conditioned well enough for it.
+    """A†b, and the subcarriers, (M,), that are conditioned well enough for this way to it."""
+    n, k, m = links.f.shape
+    relay, inflation = np.empty((n, n, m), complex), np.empty(m)
+    _least_norm(links, relay, inflation, scratch((n, k), (k, n), (k, n), (n, n), *[(k, k)] * 5))
+    return relay, inflation < 1e6
 
-    Off its diagonal X is −h. Its diagonal minimizes ‖R‖² = tr(Xᴴ A X B), with A = (G Gᴴ)⁻¹ and B = (Fᴴ F)⁻¹.
+
+@kernel
+def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work: tuple[Tiles, ...]) -> None:
+    """A†b is G† X F†, where X is −h off its diagonal.
+
+    The diagonal minimizes ‖R‖² = tr(Xᴴ A X B), with A = (G Gᴴ)⁻¹ and B = (Fᴴ F)⁻¹.
     """
-    h, f, g = links
-    f_adjoint, g_adjoint = adjoint(f), adjoint(g)
-    a, g_inflation = invert(multiply(g, g_adjoint))
-    b, f_inflation = invert(multiply(f_adjoint, f))
-    x = -h
-    diagonal(x)[:] = 0
-    b_transposed = b.transpose(1, 0, 2)
-    slope = (multiply(a, x) * b_transposed).sum(axis=1, keepdims=True)
-    diagonal(x)[:] = -multiply(invert(a * b_transposed)[0], slope)[:, 0]
-    relay = multiply(g_adjoint, multiply(multiply(multiply(a, x), b), f_adjoint))
-    return relay, np.maximum(g_inflation, 1) * np.maximum(f_inflation, 1) < 1e6
+    f, g, half, relay, a, b, x, ax, curvature = tile(work, 0)
+    users = g.rows
+    for m in range(0, len(inflation), WIDTH):
+        fetch(links.f, m, f)
+        fetch(links.g, m, g)
+        store(inflation, (m,), _invert_gram(g, a) * _invert_gram(adjoint(f), b))
+        for j in range(users):
+            for i in range(users):
+                x[j, i], curvature[j, i] = load(links.h, (j, i, m)) * (0 if i == j else -1), a[j, i] * b[i, j]
+        invert(curvature)
+        multiply(a, x, ax, 0.0)
+        for j in range(users):
+            slope = spread(0j)
+            for i in range(users):
+                slope += ax[j, i] * b[i, j]
+            for i in range(users):
+                x[i, i] -= curvature[i, j] * slope
+        multiply(a, x, ax, 0.0)
+        multiply(ax, b, x, 0.0)
+        multiply(x, adjoint(f), half, 0.0)
+        multiply(adjoint(g), half, relay, 0.0)
+        for r in range(relay.rows):
+            for c in range(relay.rows):
+                store(relays, (r, c, m), relay[r, c])
+
+
+@inner
+def _invert_gram(rows: Tile, inverse: Tile) -> Lanes:
+    """Invert the rows' Gram matrix, and return its inflation as `stacks.invert` does."""
+    multiply(rows, adjoint(rows), inverse, 0.0)
+    invert(inverse)
+    inflation = spread(1.0)
+    for k in range(rows.rows):
+        entry = real(inverse[k, k])
+        inflation = larger(inflation, where(entry > 0, entry * row_power(rows, k), np.inf))
+    return inflation
 
 
 def _least_norm_by_svd(h: ComplexArray, f: ComplexArray, g: ComplexArray) -> ComplexArray:

@@ -79,7 +79,7 @@ def test_the_measured_leakage_contradicts_a_formula_that_is_wrong(keys):
     """The samples meet a cross link that the formulas never hear of."""
     at = point(at_snr(10), {"channel.model": "flat", "channel.cross_gain_db": 0}, keys)
     drop = draw(at, 0)
-    connect = BlockLink.of
+    connect = BlockLink.over
 
     def deaf(*arguments):
         link = connect(*arguments)
@@ -87,7 +87,7 @@ def test_the_measured_leakage_contradicts_a_formula_that_is_wrong(keys):
         return link
 
     true = simulate(drop, designer(at, even)).records[0, 0]
-    with patch.object(BlockLink, "of", deaf):
+    with patch.object(BlockLink, "over", deaf):
         told = simulate(drop, designer(at, even)).records[0, 0]
     assert told["leakage"] == 0
     assert true["leakage"] > 50
