@@ -56,7 +56,8 @@ def with_margin(values: pd.Series) -> tuple[float, float]:
 
 def climb(drops: int, folder: Path) -> pd.DataFrame:
     """For each rung and scheme, the Mbit/s of all users together, and their lead over `jammer` on the same drops."""
-    keys, rows = IDEAL | {"stop.drops": drops}, []
+    keys: dict[str, Any] = IDEAL | {"stop.drops": drops}
+    rows = []
     for number, (rung, changes) in enumerate(RUNGS.items(), 1):
         keys |= changes | {"name": f"Rung {number}"}
         results = linksim.run(keys, folder / f"rung_{number}", progress=True)
