@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
+from linksim.network.eavesdroppers.echo_listener import EchoListener
 from linksim.network.eavesdroppers.interface import Exposure
-from linksim.network.relays.echo_listener import EchoListener
 from linksim.network.relays.ideal import IdealOperation
 from linksim.network.transmission import Detection, Heard, Sent, Transmission
 from linksim.numerics.arrays import BoolArray, FloatArray

@@ -7,6 +7,7 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.network.eavesdroppers.echo import EchoEavesdroppers
+from linksim.network.eavesdroppers.echo_listener import PHASES, EchoListener
 from linksim.network.eavesdroppers.edges import Edge
 from linksim.network.eavesdroppers.interface import Exposure
 from linksim.network.eavesdroppers.posterior import BinPosterior
@@ -14,7 +15,6 @@ from linksim.network.eavesdroppers.routes import IdealRoute
 from linksim.network.eavesdroppers.sources import Sources
 from linksim.network.eavesdroppers.step import log_determinant, signed_cholesky
 from linksim.network.eavesdroppers.waveform import WaveformEavesdroppers
-from linksim.network.relays.echo_listener import PHASES, EchoListener
 from linksim.network.relays.ideal import IdealOperation
 from linksim.network.transmission import Detection, Heard, Sent, Transmission
 from linksim.numerics.arrays import BoolArray, FloatArray, IntArray
