@@ -111,7 +111,8 @@ class Layout:
         realization = model.draw(fading, replace(spec, gains=product(spec.gains, gains)))
         if not self.time_of_flight:
             return realization
-        return delayed(realization, flight_times_s(placement, antennas), self.carrier_ghz * 1e9)
+        carrier_hz = 0 if model.has_path_loss else self.carrier_ghz * 1e9  # such a model has the phase already
+        return delayed(realization, flight_times_s(placement, antennas), carrier_hz)
 
     def flight_span_s(self, listeners: int = 0) -> float:
         """The most by which flight times spread the arrivals at one receiver, from a survey of their regions."""

@@ -40,7 +40,7 @@ def test_each_link_starts_at_its_length_and_only_receivers_lose_by_penetration(m
     for name, amplitude in (("h", 0.1), ("f", 1), ("g", 0.1)):
         before, after, delay_s = getattr(plain, name), getattr(real, name), flight_s(name)[..., None]
         np.testing.assert_allclose(after.delays_s, before.delays_s + delay_s, rtol=1e-12)
-        turn = np.exp(-2j * np.pi * 3.5e9 * delay_s)
+        turn = 1 if model == "uma" else np.exp(-2j * np.pi * 3.5e9 * delay_s)
         np.testing.assert_allclose(after.at(times_s), before.at(times_s) * amplitude * turn, rtol=1e-8)
         np.testing.assert_allclose(getattr(real.gains, name), getattr(plain.gains, name) * amplitude**2)
         assert after.moving == before.moving
