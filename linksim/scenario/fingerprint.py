@@ -41,10 +41,11 @@ def _traits(value: Any, seen: set[int]) -> Iterator[str]:
     elif isinstance(value, set | frozenset):
         yield from sorted("\n".join(_traits(member, set(seen))) for member in value)
     elif isinstance(value, np.ndarray):
-        yield hashlib.sha256(value.tobytes()).hexdigest()
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, Channels):
-        yield from _traits((value.f.shape, value.h, value.f, value.g), seen)
+        yield from _traits((value.h, value.f, value.g), seen)
     elif isinstance(value, tuple):
+        yield f"{len(value)} parts"
         for part in value:
             yield from _traits(part, seen)
     elif isinstance(value, CodeType):

@@ -247,6 +247,12 @@ def test_sets_ranges_and_paths_are_part_of_a_fingerprint(kind):
     assert marks[0] == marks[1] != marks[2]
 
 
+@pytest.mark.parametrize("values", [([[0, 1], [2]], [[0], [1, 2]]), (np.ones((2, 3)), np.ones((3, 2)))])
+def test_nesting_and_shapes_are_part_of_a_fingerprint(values):
+    first, second = (fingerprint(partial(print, value)) for value in values)
+    assert first != second
+
+
 def test_channels_that_a_function_reads_are_part_of_its_fingerprint():
     marks = [fingerprint(partial(print, rayleigh(np.random.default_rng(seed)))) for seed in (0, 0, 1)]
     assert marks[0] == marks[1] != marks[2]
