@@ -90,7 +90,7 @@ class EstimatingUes(Ues):
         related, rest = half - 1, np.sqrt(max((1 + whole) / 2 - half**2, 0))
         if related**2 + rest**2 < _HARMLESS_MISS:
             return self.sinr[0]
-        gain, other = self._own_gains([*transmission.links, transmission.relay.link(unrelated())])
+        gain, other = self._own_gains([*transmission.links, *transmission.relay.links([unrelated()])])
         miss = related * gain + rest * other
         return self.sinr[0] / (1 + self.sinr[0] * _ratio(power(miss), power(gain)))
 
