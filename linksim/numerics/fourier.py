@@ -12,7 +12,9 @@ import numpy as np
 from linksim.numerics.arrays import ComplexArray, IntArray, kernel
 from linksim.numerics.lanes import WIDTH, times_i
 from linksim.numerics.rows import eight, gather, scatter
-from linksim.numerics.tiles import Tile, Tiles, inner, tile, workspace
+from linksim.numerics.tiles import Tile, Tiles, inner, scratch, tile
+
+_SIN_60 = 0.75**0.5
 
 
 class Fourier(NamedTuple):
@@ -31,7 +33,7 @@ class Fourier(NamedTuple):
 
 @lru_cache(maxsize=32)
 def fourier(size: int) -> Fourier:
-    """Any size will do. Those with small prime factors are fast, and powers of four the fastest."""
+    """Any size will do. Those with small prime factors are fast, and powers of four, or thrice those, the fastest."""
     radices, places, digits, rest = [], np.zeros(size, np.intp), np.arange(size), size
     while rest > 1:
         radices.append(next(radix for radix in (4, *range(2, rest + 1)) if rest % radix == 0))
@@ -56,7 +58,7 @@ class Pieces(NamedTuple):
 
 def transform(size: int, source: Pieces, target: Pieces, gains: ComplexArray) -> None:
     """Set each run of `target` to `gains` times the DFT of that of `source`, in which absent inputs are zero."""
-    _transform(fourier(size), source, target, gains, workspace(2, size))
+    _transform(fourier(size), source, target, gains, scratch((2, size))[0][0])
 
 
 @kernel
@@ -92,6 +94,11 @@ def transform_tile(tables: Fourier, values: Tile, spare: Tile) -> None:
                         k = np.uintp(turn)
                         b, c, d = b * roots[k], c * roots[k + k], d * roots[k + k + k]
                     values[n], values[n + gap], values[n + 2 * gap], values[n + 3 * gap] = a, b, c, d
+                    continue
+                if radix == 3 and gap == 1:
+                    a, b, c = values[n], values[n + 1], values[n + 2]
+                    middle, across = a - 0.5 * (b + c), times_i(b - c) * _SIN_60
+                    values[n], values[n + 1], values[n + 2] = a + b + c, middle - across, middle + across
                     continue
                 for r in range(radix):
                     spare[r] = values[n + r * gap]

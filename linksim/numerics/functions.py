@@ -25,7 +25,7 @@ def _erfc_series() -> FloatArray:
         x = _ERFC_MIDDLE * (1 + t) / (1 - t)
         return (x + _ERFC_MIDDLE) * special.erfcx(x)
 
-    return Chebyshev.interpolate(scaled, 21).convert(kind=Polynomial).coef
+    return Chebyshev.interpolate(scaled, 21).convert(kind=Polynomial).coef.astype(float)
 
 
 _ERFC = _erfc_series()

@@ -44,20 +44,20 @@ def empty(count: int, *shape: int, dtype: Any = float) -> Tiles:
     return np.empty((count, *shape, WIDTH), dtype)
 
 
-def workspace(count: int, *shape: int) -> Tiles:
-    """Room for complex tiles that are read many times. They start on a cache line, so that no load straddles two."""
-    memory = np.empty(count * math.prod(shape) * WIDTH * 16 + _CACHE_LINE, np.uint8)
-    return np.ndarray((count, *shape, WIDTH), complex, memory, -memory.ctypes.data % _CACHE_LINE)
-
-
 def scratch(*shapes: tuple[int, int]) -> tuple[Tiles, ...]:
-    """A `workspace` of one tile for each shape. The thread's next call with these shapes gives the same again."""
+    """Room for a kernel's work: one complex tile of each shape. The thread's next such call gives the same again."""
     return _scratch(threading.get_ident(), shapes)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def _scratch(thread: int, shapes: tuple[tuple[int, int], ...]) -> tuple[Tiles, ...]:
-    return tuple(workspace(1, *shape) for shape in shapes)
+    return tuple(map(_aligned, shapes))
+
+
+def _aligned(shape: tuple[int, int]) -> Tiles:
+    """A tile that starts on a cache line, so that no load straddles two."""
+    memory = np.empty(math.prod(shape) * WIDTH * 16 + _CACHE_LINE, np.uint8)
+    return np.ndarray((1, *shape, WIDTH), complex, memory, -memory.ctypes.data % _CACHE_LINE)
 
 
 def to_tiles(values: NDArray[Any], padding: float = 0.0) -> Tiles:

@@ -1,8 +1,6 @@
 """Tap filters applied to waveforms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,23 +8,22 @@ from linksim.numerics.arrays import ComplexArray, IntArray, kernel, plain_comple
 from linksim.numerics.fourier import Fourier, Pieces, fourier, transform, transform_tile
 from linksim.numerics.lanes import WIDTH
 from linksim.numerics.rows import eight, gather, scatter
-from linksim.numerics.tiles import Tiles, tile, workspace
+from linksim.numerics.tiles import Tiles, scratch, tile
 
 
-@dataclass(frozen=True, eq=False)
 class Filter:
     """Finite impulse responses, (outputs, inputs, taps), from every input to every output.
 
     A filter that changes has a further, first axis, with an entry for each stretch of time.
     """
 
-    taps: ComplexArray
+    def __init__(self, taps: ComplexArray) -> None:
+        self.taps = taps
+        self._spectra: dict[int, ComplexArray] = {}
 
-    @cached_property
-    def _spectra(self) -> ComplexArray:
+    def _transformed(self, size: int) -> ComplexArray:
         """(stretches, outputs, inputs, N), divided by N for the inverse transform."""
         length = self.taps.shape[-1]
-        size = max(256, 1 << (3 * length).bit_length())
         taps, rows = plain_complex(self.taps).reshape(-1), np.arange(self.taps.size // length)
         spectra = np.empty(len(rows) * size, complex)
         source, target = Pieces(taps, rows * length, np.arange(length)), Pieces(spectra, rows * size, np.arange(size))
@@ -39,8 +36,8 @@ class Filter:
         `history` holds the samples before the waveform, whose tails reach into it; there was silence before those.
         `changes` are the output samples, in rising order, at which the stretches after the first begin.
         """
-        stretches, outputs, inputs, size = self._spectra.shape
-        samples, overlap = waveform.shape[1], self.taps.shape[-1] - 1
+        stretches, outputs, inputs, length = (1, *self.taps.shape)[-4:]
+        samples, overlap = waveform.shape[1], length - 1
         edges = np.array([0, *changes, samples])
         if (len(waveform), len(edges)) != (inputs, stretches + 1) or max(changes, default=0) > samples:
             raise ValueError(f"Taps of shape {self.taps.shape} do not fit {waveform.shape} samples cut at {changes}.")
@@ -50,9 +47,20 @@ class Filter:
         padded[:, : overlap - known] = 0
         padded[:, overlap - known : overlap] = history[:, history.shape[1] - known :]
         padded[:, overlap:] = waveform
-        filtered, work = np.empty((outputs, samples), complex), workspace(inputs + 2, size)
-        _overlap_save(fourier(size), self._spectra, edges, padded, filtered, work, np.empty(WIDTH, np.intp))
+        size = _size(length, int((edges[1:] - edges[:-1]).max()))
+        if size not in self._spectra:
+            self._spectra[size] = self._transformed(size)
+        filtered, work = np.empty((outputs, samples), complex), scratch((inputs + 2, size))[0][0]
+        _overlap_save(fourier(size), self._spectra[size], edges, padded, filtered, work, np.empty(WIDTH, np.intp))
         return filtered
+
+
+def _size(taps: int, samples: int) -> int:
+    """The size of the transforms: a few times the filter, or less if eight such segments would exceed a stretch."""
+    needed = taps + samples // WIDTH
+    power_of_two = 1 << (needed - 1).bit_length()
+    enough = power_of_two * 3 // 4 if needed <= power_of_two * 3 // 4 else power_of_two
+    return min(enough, max(256, 1 << (3 * taps).bit_length()))
 
 
 @kernel

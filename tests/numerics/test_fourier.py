@@ -7,7 +7,7 @@ from linksim.numerics.fourier import Pieces, transform
 from linksim.numerics.noise import complex_normal
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 8, 35, 128, 1024, 1536])
+@pytest.mark.parametrize("size", [1, 2, 3, 8, 18, 35, 192, 128, 1024, 1536])
 @pytest.mark.parametrize("count", [1, 8, 11])
 def test_pieces_get_numpys_transform_and_nothing_else_is_written(size, count):
     rng, used = np.random.default_rng(size), (size + 1) // 2
