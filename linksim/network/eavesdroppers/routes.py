@@ -8,7 +8,7 @@ from linksim.errors import InputError
 from linksim.model import Design
 from linksim.model.numerology import Numerology
 from linksim.network.domains import span
-from linksim.network.eavesdroppers.ramps import Band
+from linksim.network.eavesdroppers.band import Band
 from linksim.network.eavesdroppers.sources import Sources
 from linksim.network.medium import State
 from linksim.network.relays.causal import CausalOperation

@@ -7,7 +7,8 @@ from itertools import takewhile
 import numpy as np
 
 from linksim.errors import DesignError
-from linksim.network.eavesdroppers.ramps import Band, Ramp
+from linksim.network.eavesdroppers.band import Band
+from linksim.network.eavesdroppers.ramps import Ramp
 from linksim.numerics.arrays import ComplexArray, IntArray, power
 from linksim.numerics.stacks import multiply
 

@@ -23,7 +23,7 @@ _STILL_LEAD, _MOVING_LEAD = 28, 4
 # Two steps on still channels are taken for the same once their pivots differ by less, in nats and in all.
 _SETTLED = 0.01
 # A moving block's steps are kept for its receiver if they fit into this, and are otherwise made again.
-_MOST_BYTES = 160 << 20
+MOST_KEPT_BYTES = 160 << 20
 
 
 class _Pass(NamedTuple):
@@ -91,7 +91,8 @@ class Train:
     def estimate(self, samples: ComplexArray) -> ComplexArray:
         """(T, M): the linear MMSE estimates from the block's (d, ·) samples, up to the edge after each symbol."""
         starts = [self._air.start(symbol) - self._air.start(self._symbols.start) for symbol in self._symbols[1:]]
-        steps = (self._moving.steps if self._states > 1 else self._still) or self._steps(False, self._after_silence)
+        kept = self._moving.steps if self._states > 1 else self._still
+        steps = kept or self._steps(False, self._after_silence)
         return smooth(np.split(samples, starts, axis=1), steps, self._air.subcarriers)
 
     @cached_property
@@ -112,7 +113,7 @@ class Train:
             nats.append(counted.nats - next(given).nats)
             shares.append(step.shares(after))
             step.forget()
-            if _bytes(step) * self._states < _MOST_BYTES:
+            if _bytes(step) * self._states < MOST_KEPT_BYTES:
                 kept.append(step)
         return _Pass(float(np.mean(nats)) / math.log(2), shares, kept if len(kept) == self._states else None)
 
@@ -128,14 +129,18 @@ class Train:
         for t, (edge, next_edge) in enumerate(pairwise(map(self._edge, count(first))), first):
             states = self._state(t), self._state(t + 1)
             posterior = remembered(posteriors, states, partial(self._new_posterior, known), limit=2)
-            key = before, *(parts := (posterior, edge, next_edge.tails))
-            if not (step := following.get(key)):
-                carry = before.carry if isinstance(before, Step) else np.diag(edge.unknown * (not after_silence))
-                step = Step.of(*parts, carry)
+            parts = posterior, edge, next_edge.tails
+            key = before, *parts
+            if key in following:
+                step = following[key]
+            else:
+                unknown = (edge.unknown * (not after_silence)).astype(complex)
+                step = Step.of(*parts, before.carry if isinstance(before, Step) else np.diag(unknown))
                 if self._states == 1:
                     alike = (old for k, old in following.items() if k[1:] == parts and old.distance(step) < _SETTLED)
                     step = following[key] = next(alike, step)
-            yield (before := step)
+            before = step
+            yield step
 
     def _state(self, t: int) -> int:
         return min(max(t, 0), self._states - 1)

@@ -80,7 +80,7 @@ def test_moving_ues(exact, monkeypatch):
     first, last = (state.relayed.taps for state in block.assessment.states[::3])
     assert np.linalg.norm(first - last) > 0.3 * np.linalg.norm(first)
     assert_receiver(dense, drop, design, block, exact_sinr=range(4))
-    monkeypatch.setattr(train, "_MOST_BYTES", 0)
+    monkeypatch.setattr(train, "MOST_KEPT_BYTES", 0)
     assert_receiver(dense, drop, design, first_block(drop, design), exact_sinr=range(4))
     found = block.assessment.eavesdroppers[Role.EVE]._train(USER).information
     assert found == pytest.approx(dense.bits(ROWS[Role.EVE], 4) / 4)
