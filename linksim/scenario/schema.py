@@ -11,7 +11,7 @@ from linksim.scenario.sections.channel import Channel
 from linksim.scenario.sections.coding import Coding
 from linksim.scenario.sections.csi import Csi
 from linksim.scenario.sections.design import DesignOptions
-from linksim.scenario.sections.eavesdroppers import Eavesdroppers
+from linksim.scenario.sections.eavesdroppers import EavesdropperKeys
 from linksim.scenario.sections.layout import LayoutKeys
 from linksim.scenario.sections.network import NetworkKeys
 from linksim.scenario.sections.ofdm import Ofdm
@@ -35,7 +35,7 @@ class Settings(Section):
     power: Power = Power()
     csi: Csi = Csi()
     relay: Relay = Relay()
-    eavesdroppers: Eavesdroppers = Eavesdroppers()
+    eavesdroppers: EavesdropperKeys = EavesdropperKeys()
     coding: Coding = Coding()
     secrecy: Secrecy = Secrecy()
     design: DesignOptions = DesignOptions()

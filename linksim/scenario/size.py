@@ -5,9 +5,13 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from linksim.channel import Shape
 from linksim.errors import InputError
 from linksim.model.numerology import Numerology
+from linksim.network.eavesdroppers.train import MOST_KEPT_BYTES
+from linksim.phy.taps import Sampler
 from linksim.scenario.point import Point
 
 MAX_DROP_BYTES = 4 << 30
@@ -25,10 +29,19 @@ def refuse_excess(point: Point) -> None:
         fits = ", or ".join(_sizes_that_fit(point))
         raise InputError(
             f"With {shape.users} users, {shape.antennas} relay antennas, {shape.subcarriers} subcarriers and "
-            f"{setup.symbols_per_block} symbols a block needs about {math.ceil(10 * needed / 2**30) / 10:g} GiB; the "
-            f"limit is {MAX_DROP_BYTES >> 30} GiB. {f'It fits with {fits}' if fits else 'Lower several of them'}. "
-            "ofdm.blocks_per_drop costs no memory."
+            f"{setup.symbols_per_block} symbols a block needs {_against_limit(needed)}. "
+            f"{f'It fits with {fits}' if fits else 'Lower several of them'}. ofdm.blocks_per_drop costs no memory."
         )
+    if setup.threat.receiver == "waveform" and (needed := needed + _waveform_bytes(point)) > MAX_DROP_BYTES:
+        raise InputError(
+            f"With eavesdroppers.receiver = 'waveform' a block needs {_against_limit(needed)}. Take fewer users, "
+            "listeners or relay antennas, a narrower carrier, or a prefix about as long as the channel"
+            f"{', or set eavesdroppers.colluding = false' * setup.threat.colluding}."
+        )
+
+
+def _against_limit(needed: int) -> str:
+    return f"about {math.ceil(10 * needed / 2**30) / 10:g} GiB; the limit is {MAX_DROP_BYTES >> 30} GiB"
 
 
 def _sizes_that_fit(point: Point) -> Iterator[str]:
@@ -58,3 +71,24 @@ def _bytes(point: Point, shape: Shape, fft_size: int, symbols_per_block: int) ->
     if setup.feedback.doppler_hz:
         numbers += (8 * symbols + 256 * (point.model.max_delay_s is None)) * links
     return 16 * numbers * fft_size
+
+
+def _waveform_bytes(point: Point) -> int:
+    """What the eavesdroppers who keep every sample add behind the ideal relay, if delays are rounded where they may be.
+
+    A coalition keeps some dozen matrices with the rows of an edge, and on each bin a few with a row for each antenna.
+    """
+    setup, shape = point.setup, point.setup.shape
+    sampler = Sampler.for_paths(setup.numerology, [np.array([point.model.max_delay_s or 0])], lambda: [np.zeros(1)])
+    air, total = sampler.numerology, 0
+    late = max(sampler.length - 1 - min(air.prefixes), 0)
+    for receivers in filter(None, (shape.users - 1, shape.listeners)):
+        together = receivers if setup.threat.colluding else 1
+        rows, tail = together * (max(air.prefixes) + 2 * late) + 2 * late, together * sampler.length + late
+        ports = 1 + together + shape.antennas * (4 if late else 1)
+        step, bins = 16 * rows * (rows + tail), 16 * ports * (1 + shape.antennas) * air.fft_size
+        each = 16 * step + 6 * bins
+        if setup.feedback.doppler_hz:
+            each += 2 * min(setup.symbols_per_block * (step + 3 * bins), MOST_KEPT_BYTES)
+        total += shape.users * receivers // together * each
+    return total
