@@ -18,7 +18,7 @@ NAMES: tuple[str, ...] = (
     "secret_bits",
     "ceiling",
 )
-_OWN_TABLES = ("shares", "rivals")
+_OWN_TABLES = ("shares", "rivals", "leakage")
 NAMES += _OWN_TABLES
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
