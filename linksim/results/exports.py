@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from linksim.errors import InputError
 from linksim.network.record import COORDINATES
@@ -38,7 +39,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
     def as_text(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r")) else cell
 
-    text = {name: table[name].map(as_text) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    text = {name: table[name].map(as_text) for name, kind in table.dtypes.items() if not is_numeric_dtype(kind)}
     return bytes(table.assign(**text).to_csv(index=False, lineterminator="\n").encode())
 
 
@@ -72,13 +73,13 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
 
 def _mat_column(values: pd.Series) -> np.ndarray:
     """Numbers as doubles, which MATLAB computes with; as int64 where a double would round them, as for large seeds."""
-    if not pd.api.types.is_numeric_dtype(values):
+    if not is_numeric_dtype(values):
         return values.fillna("").to_numpy(object)
     rounds = pd.api.types.is_integer_dtype(values) and (values.abs() > 2**53).any()
     return values.to_numpy(np.int64 if rounds else float)
 
 
 def _mat_bytes(values: pd.Series) -> int:
-    if pd.api.types.is_numeric_dtype(values):
+    if is_numeric_dtype(values):
         return 8 * len(values) + _CELL_BYTES
     return _CELL_BYTES * (len(values) + 1) + 2 * int(values.fillna("").str.len().sum())

@@ -1,6 +1,7 @@
 """The packages that compute a study: whether they are there, and their versions."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 from linksim.channel import SIONNA_SPEC_VERSION
@@ -9,6 +10,7 @@ from linksim.scenario.point import Point
 from linksim.scenario.sections.channel import SIONNA_MODELS
 
 _ALWAYS = ("linksim", "numpy", "scipy", "numba", "simpy", "cvxpy", "pandas", "pyarrow")
+_version = cache(metadata.version)  # what a process has imported stays as it is
 
 
 def require_extras(points: list[Point]) -> None:
@@ -19,7 +21,7 @@ def require_extras(points: list[Point]) -> None:
 
 def versions(points: list[Point]) -> dict[str, str]:
     """Of Python and of each package that these points use."""
-    found = {"python": platform.python_version()} | {name: metadata.version(name) for name in _ALWAYS}
+    found = {"python": platform.python_version()} | {name: _version(name) for name in _ALWAYS}
     if _needs_sionna(points):
         installed = {package.name: package.version for package in metadata.distributions()}
         found |= {name: installed[name] for name in ("sionna", "sionna-no-rt", "torch") if name in installed}

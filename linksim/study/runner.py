@@ -132,7 +132,7 @@ def _doubts(results: Results, backlog: Backlog) -> Iterator[str]:
         for point, tallies in backlog.tallies.items()
         for _ in range(len(tallies) * point.setup.shape.users)
     ]
-    if len(unfit := results.summary[coded].query("bits > 0 and codewords == 0")["scheme"].unique()):
+    if any(coded) and len(unfit := results.summary[coded].query("bits > 0 and codewords == 0")["scheme"].unique()):
         yield (
             f"Under {', '.join(unfit)}, some users sent bits, but never enough in one block for a codeword. Their "
             "goodput and the eavesdroppers' are 0 for that reason. Raise ofdm.symbols_per_block."
