@@ -1,9 +1,11 @@
 """All who receive a block."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from linksim.channel import Shape
 from linksim.model.rates import other_ues
 from linksim.network.drop import Drop
 from linksim.network.eavesdroppers import kinds
@@ -16,7 +18,7 @@ from linksim.network.relays.operation import Operation, operate
 from linksim.network.transmission import Transmission
 from linksim.network.transport.plan import Plan
 from linksim.network.window import Ues
-from linksim.numerics.arrays import FloatArray
+from linksim.numerics.arrays import BoolArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,7 @@ class Assessment:
         setup, relay = drop.setup, operate(plan.design, states[0], drop, plan.relay_limit)
         transmission = Transmission(drop, plan, relay, states, symbols or range(setup.symbols_per_block))
         ues = (EstimatingUes if setup.feedback.estimating else Ues)(transmission)
-        others = other_ues(setup.shape.users, setup.shape.listeners)
-        listening = {Role.EVE: others, Role.OUTSIDE: ~(ues.listening | others)}
-        present = {role: kinds.eavesdroppers(transmission, rows) for role, rows in listening.items() if rows.any()}
+        present = {role: kinds.eavesdroppers(transmission, rows) for role, rows in _listening(setup.shape).items()}
         return cls(transmission, ues, present)
 
     @property
@@ -61,7 +61,15 @@ class Assessment:
     def window_snr(self, user: int) -> FloatArray:
         """(coalitions, M): a user's SNR in the other UEs' FFT windows at the block's start, whatever else they keep."""
         setup = self.transmission.drop.setup
-        others = other_ues(setup.shape.users, setup.shape.listeners)
-        groups = kinds.coalitions(others, setup.threat.colluding) if others.any() else []
+        others = _listening(setup.shape).get(Role.EVE)
+        groups = [] if others is None else kinds.coalitions(others, setup.threat.colluding)
         snrs = [WindowEavesdroppers(self.transmission, group).sinr[0, user] for group in groups]
         return np.reshape(snrs, (len(groups), setup.shape.subcarriers))
+
+
+@cache
+def _listening(shape: Shape) -> dict[Role, BoolArray]:
+    """For each role that anyone has, the receivers (K, J) that listen to each user."""
+    others = other_ues(shape.users, shape.listeners)
+    outside = np.tile(np.arange(shape.receivers) >= shape.users, (shape.users, 1))
+    return {role: rows for role, rows in ((Role.EVE, others), (Role.OUTSIDE, outside)) if rows.any()}

@@ -21,15 +21,14 @@ class Frame:
     block: int | None = None
     margin: int = 0
 
-    @property
+    @cached_property
     def on_air(self) -> range:
         """The symbols with their margins."""
         return range(self.symbols.start - self.margin, self.symbols.stop + self.margin)
 
     def bursts(self, size: int | None) -> list[range]:
         """All that is on the air: each margin on its own, and the symbols in pieces of at most that size."""
-        size = size or len(self.symbols)
-        pieces = [self.symbols[first : first + size] for first in range(0, len(self.symbols), size)]
+        pieces = [self.symbols[t : t + size] for t in range(0, len(self.symbols), size)] if size else [self.symbols]
         return [self.on_air[: self.margin], *pieces, self.on_air[-self.margin :]] if self.margin else pieces
 
     def rows(self, burst: range) -> slice:
@@ -79,12 +78,12 @@ class Schedule:
         """The relay needs a whole symbol before its FFT. Repeaters delay the direct paths equally."""
         return self.numerology.fft_size + max(self.numerology.prefixes)
 
-    @property
+    @cached_property
     def block_airtime_s(self) -> float:
         """The mean time for a block and its share of the pilots."""
         return self._period_symbols / self.period_blocks * self.numerology.symbol_s
 
-    @property
+    @cached_property
     def span_s(self) -> float:
         """The time at which the last block ends."""
         return self.numerology.start(self.frames[-1].on_air.stop) / self.numerology.sample_rate_hz

@@ -24,7 +24,7 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexA
         _fill(state["state"]["state"], parts.reshape(-1))
         rng.bit_generator.state = state
     else:
-        np.multiply(rng.standard_normal(out=parts), np.sqrt(0.5), out=parts)
+        np.multiply(rng.standard_normal(out=parts), math.sqrt(0.5), out=parts)
     return parts.view(np.complex128)[..., 0]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 from scipy.special import hyp1f1
 
+from linksim.numerics.algebra import row_power
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, plain_array, power
 from linksim.numerics.functions import expm1, log, log1p
 from linksim.numerics.lanes import WIDTH, Lanes, conj, larger, real, root, spread, squared, where
@@ -34,10 +35,9 @@ def information_by_regression(sent: ComplexArray, received: ComplexArray, active
         received: (d, T, M), constant gains times those symbols, in Gaussian noise of any covariance.
         active: (M,), the subcarriers to count.
     """
-    size, nats = len(received) + 1, np.empty(len(active))
+    size, series = len(received) + 1, _series(len(sent), len(received))
     work = scratch((size, len(sent)), (size, size))
-    _regress(plain_array(sent), plain_array(received), *_series(len(sent), len(received)), nats, work)
-    return float(np.add.reduce(nats[active])) / math.log(2)
+    return _regress(plain_array(sent), plain_array(received), plain_array(active), *series, work) / math.log(2)
 
 
 @cache
@@ -55,14 +55,15 @@ def _series(symbols: int, antennas: int) -> tuple[float, FloatArray, FloatArray]
 def _regress(
     sent: ComplexArray,
     received: ComplexArray,
+    active: BoolArray,
     offset: float,
     constant: FloatArray,
     variable: FloatArray,
-    nats: FloatArray,
     work: tuple[Tiles, ...],
-) -> None:
-    """Fill in each subcarrier's −ln u, less its bias."""
+) -> float:
+    """The sum of −ln u, less its bias, over the active subcarriers."""
     (antennas, symbols, subcarriers), (rows, gram) = received.shape, tile(work, 0)
+    nats = np.empty(subcarriers)
     for m in range(0, subcarriers, WIDTH):
         for t in range(symbols):
             for r in range(antennas):
@@ -75,6 +76,10 @@ def _regress(
             moment *= share
             total += current * (constant[n] - moment * variable[n])
         store(nats, (m,), total)
+    summed = 0.0
+    for m in range(subcarriers):
+        summed += nats[m] if active[m] else 0.0
+    return summed
 
 
 @inner
@@ -82,7 +87,8 @@ def _unexplained(rows: Tile, gram: Tile) -> tuple[Lanes, Lanes]:
     """The last row's energy, and the share of it that a least-squares fit from the other rows leaves."""
     last = rows.rows - 1
     for r in range(rows.rows):
-        for c in range(r + 1):
+        gram[r, r] = row_power(rows, r)
+        for c in range(r):
             total = spread(0j)
             for t in range(rows.columns):
                 total += rows[r, t] * conj(rows[c, t])

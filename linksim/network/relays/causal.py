@@ -17,7 +17,7 @@ from linksim.model.rates import Link, connect_all, relay_power_per_antenna
 from linksim.model.taps import Taps
 from linksim.network.medium import State
 from linksim.network.relays.delay_line import Circuit, DelayLine
-from linksim.network.relays.gain_control import SteadyState, settle
+from linksim.network.relays.gain_control import Limit, SteadyState, settle
 from linksim.network.setup import Setup
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.phy.band_limit import band_filter
@@ -43,7 +43,7 @@ class CausalOperation(SteadyState):
 
     @classmethod
     def of(
-        cls, design: Design, state: State, setup: Setup, loop: ComplexArray | None, limit: float
+        cls, design: Design, state: State, setup: Setup, loop: ComplexArray | None, limit: Limit
     ) -> "CausalOperation":
         """Under a design with taps, with the gain control set to `limit`."""
         assert state.impulses, "the drop is that of a causal relay"

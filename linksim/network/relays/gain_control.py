@@ -1,5 +1,6 @@
 """The relay's power in the steady state, and the control that keeps it within a limit."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from linksim.phy import amplifier
 OSCILLATES = "The relay oscillates: its gain exceeds its isolation. Raise relay.isolation_db."
 # Schemes meet their budgets to rounding, which is no reason to act.
 _SLACK = 1e-6
+# Gives the power above which the control acts. That is at least the budget, so most blocks need not ask.
+Limit = Callable[[], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +41,20 @@ class SteadyState:
 
 
 def settle(
-    design: Design, powers_of: Callable[[Design], FloatArray], limit: float, setup: Setup
+    design: Design, powers_of: Callable[[Design], FloatArray], limit: Limit, setup: Setup
 ) -> tuple[Design, Design, float, float, bool]:
     """The fields of a `SteadyState`. Raises `DesignError` if the relay oscillates.
 
     `powers_of` gives the mean power of each antenna under a design, and infinity where the relay oscillates.
     """
-    powers, gain = powers_of(design), 1.0
-    if powers.sum() > limit * (1 + _SLACK):
-        gain = settled_gain(lambda gain: powers_of(design.with_output_gain(gain)).sum(), limit)
+    total, gain = float((powers := powers_of(design)).sum()), 1.0
+    if total > setup.relay_power * (1 + _SLACK) and total > limit() * (1 + _SLACK):
+        gain = settled_gain(lambda gain: powers_of(design.with_output_gain(gain)).sum(), limit())
         design = design.with_output_gain(gain)
-        powers = powers_of(design)
-    if not np.isfinite(powers).all():
+        total = float((powers := powers_of(design)).sum())
+    if not math.isfinite(total):
         raise DesignError(OSCILLATES)
-    as_received, total = design, float(powers.sum())
+    as_received = design
     if setup.saturation_power is not None and setup.waveform:
         as_received = design.with_output_gain(amplifier.linear_gain(powers, setup.saturation_power))
     return design, as_received, 1 + setup.hardware.noise_loop * total, total, gain < 1

@@ -11,7 +11,7 @@ from linksim.model import Design
 from linksim.model.rates import Link, connect_all, relay_power_per_antenna
 from linksim.network.medium import State
 from linksim.network.relays import echo as echoes
-from linksim.network.relays.gain_control import SteadyState, settle
+from linksim.network.relays.gain_control import Limit, SteadyState, settle
 from linksim.network.setup import Setup
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.numerics.stacks import stack, unstack
@@ -32,7 +32,7 @@ class IdealOperation(SteadyState):
 
     @classmethod
     def of(
-        cls, design: Design, state: State, setup: Setup, echo: ComplexArray | None, limit: float
+        cls, design: Design, state: State, setup: Setup, echo: ComplexArray | None, limit: Limit
     ) -> "IdealOperation":
         """Under a design, with the gain control set to `limit`."""
         if echo is not None and design.dense:

@@ -1,6 +1,7 @@
 """What the relay makes of a design on the true channels. The design decides which kind of relay it is."""
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from linksim.network.drop import Drop
 from linksim.network.medium import State
 from linksim.network.relays.causal import CausalOperation
 from linksim.network.relays.echo import echo_matrix
-from linksim.network.relays.gain_control import OSCILLATES
+from linksim.network.relays.gain_control import OSCILLATES, Limit
 from linksim.network.relays.ideal import IdealOperation
 from linksim.network.setup import Setup
 from linksim.numerics.arrays import ComplexArray
@@ -19,18 +20,21 @@ from linksim.numerics.arrays import ComplexArray
 Operation = IdealOperation | CausalOperation
 
 
-def operate(design: Design, state: State, drop: Drop, limit: float = math.inf) -> Operation:
+def operate(design: Design, state: State, drop: Drop, limit: Limit) -> Operation:
     """The relay of a drop under a design, held to a `power_limit`. Raises `DesignError` if it oscillates."""
     kind = CausalOperation if design.taps else IdealOperation
     return kind.of(design, state, drop.setup, echo_matrix(drop), limit)
 
 
-def power_limit(design: Design, known: Channels, setup: Setup) -> float:
+def power_limit(design: Design, known: Channels, setup: Setup) -> Limit:
     """The power above which the gain control acts: the budget, or more if the design plans more on these channels."""
-    if not setup.hardware.gain_control:
-        return math.inf
-    planned = relay_power_per_antenna(known.f, design, setup.hardware.noise_loop, known.impulses)
-    return max(setup.relay_power, float(planned.sum()))
+
+    @cache
+    def limit() -> float:
+        planned = relay_power_per_antenna(known.f, design, setup.hardware.noise_loop, known.impulses)
+        return max(setup.relay_power, float(planned.sum()))
+
+    return limit if setup.hardware.gain_control else lambda: math.inf
 
 
 def planned_noise(design: Design, f: ComplexArray, setup: Setup) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from linksim.model import Channels, Design
 from linksim.network.drop import Drop
 from linksim.network.knowledge import Knowledge
+from linksim.network.relays.gain_control import Limit
 from linksim.network.relays.operation import planned_noise
 from linksim.network.schedule import Report
 from linksim.network.setup import Setup
@@ -24,7 +25,7 @@ from linksim.schemes.solvers.uncertainty import expected_sinr
 _MODULATION_DRAWS, _RATE_DRAWS, _LEAKAGE_DRAWS, _TRIAL_DRAWS = 16, 48, 32, 4
 
 
-def complete(design: Design, relay_limit: float, knowledge: Knowledge, drop: Drop, report: Report) -> Plan:
+def complete(design: Design, relay_limit: Limit, knowledge: Knowledge, drop: Drop, report: Report) -> Plan:
     """Choose the modulations, the codes and the secret messages' lengths for the blocks that a report serves."""
     setup, transport = drop.setup, drop.setup.transport
     codes = (transport.code,) * setup.shape.users if transport.code else ()

@@ -119,8 +119,9 @@ def neutralize_all(links: Links, relay_power: float) -> Streams | None:
     """The streams behind the paper's A†b on each subcarrier, or None if it does not exist or exceeds the budget."""
     relay, trusted = _least_norm_by_inverses(links)
     streams = Streams.of(links, relay)
-    doubtful = np.flatnonzero(~(trusted & streams.secret.all(axis=0)))
-    if len(doubtful):
+    sound = trusted & streams.secret
+    if not sound.all():
+        doubtful = np.flatnonzero(~sound.all(axis=0))
         for part in np.array_split(doubtful, 1 + len(doubtful) * len(links.h) ** 4 // 2**20):
             relay[..., part] = stack(_least_norm_by_svd(*(unstack(link[..., part]) for link in links)))
         streams = Streams.of(links, relay)
