@@ -116,7 +116,8 @@ def steadied(sent: ComplexArray, received: ComplexArray, factor: ComplexArray, g
     """
     (size, *grid), out = received.shape, np.empty(received.shape, complex)
     arrays = plain_array(sent), plain_array(received), gain.reshape(size, *grid), factor.reshape(size, size, *grid)
-    _steady(*arrays, out, scratch((size, 1), (size, 1)))
+    tiles = -(-grid[1] // WIDTH)
+    _steady(*arrays, out, scratch((tiles, 1), (tiles, size), (size, 1)))
     return out
 
 
@@ -129,25 +130,31 @@ def _steady(
     out: ComplexArray,
     work: tuple[Tiles, ...],
 ) -> None:
-    (size, symbols, subcarriers), (steady, white) = received.shape, tile(work, 0)
-    for m in range(0, subcarriers, WIDTH):
-        nats = middle = spread(0.0)
-        for t in range(symbols):
-            snr = spread(0.0)
-            for r in range(size):
-                snr += squared(load(gain, (r, t, m)))
-            nats += log1p(snr)
-            middle = snr if t == symbols // 2 else middle
-        scale = root(expm1(nats / symbols) / larger(middle, _TINY))
+    (size, symbols, _), (nats, steady, white) = received.shape, tile(work, 0)
+    for t in range(symbols):
+        for n in range(nats.rows):
+            nats[n] = log1p(_snr(gain, t, n * WIDTH)) + (real(nats[n]) if t else spread(0.0))
+    for n in range(nats.rows):
+        scale = root(expm1(real(nats[n]) / symbols) / larger(_snr(gain, symbols // 2, n * WIDTH), _TINY))
         for r in range(size):
-            steady[r] = load(gain, (r, symbols // 2, m)) * scale
-        for t in range(symbols):
+            steady[n, r] = load(gain, (r, symbols // 2, n * WIDTH)) * scale
+    for t in range(symbols):
+        for n in range(nats.rows):
+            m = n * WIDTH
             for r in range(size):
                 rest = load(received, (r, t, m))
                 for c in range(r):
                     rest -= load(factor, (r, c, t, m)) * white[c]
                 white[r] = rest * real(load(factor, (r, r, t, m)))
-                store(out, (r, t, m), white[r] - (load(gain, (r, t, m)) - steady[r]) * load(sent, (t, m)))
+                store(out, (r, t, m), white[r] - (load(gain, (r, t, m)) - steady[n, r]) * load(sent, (t, m)))
+
+
+@inner
+def _snr(gain: ComplexArray, t: int, m: int) -> Lanes:
+    total = spread(0.0)
+    for r in range(len(gain)):
+        total += squared(load(gain, (r, t, m)))
+    return total
 
 
 def information_from_errors(errors: ComplexArray, sinr: FloatArray) -> float:
