@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
 from linksim import Channels, Design
 from linksim.channel.profiles import PROFILES
 from linksim.model.impulses import Impulses
+from linksim.phy import qam
 
 DATA = Path(__file__).parent / "data"
 
@@ -82,3 +83,10 @@ def textbook_ber(snr, bits):
             weight = (-1) ** (i * 2 ** (k - 1) // side) * (2 ** (k - 1) - np.floor(i * 2 ** (k - 1) / side + 0.5))
             total += weight * 2 * ndtr(-(2 * i + 1) * np.sqrt(3 * snr / (side**2 - 1))) / side
     return total / (bits // 2)
+
+
+def soft_demap(estimates, sinr, bits):
+    """(..., bits): the exact log P(1)/P(0) of each bit, for unbiased estimates in Gaussian noise."""
+    metric = -sinr[..., None] * abs(estimates[..., None] - qam.constellation(bits)) ** 2
+    ones = qam.unpack(np.arange(2**bits), bits).T == 1
+    return np.stack([logsumexp(metric[..., one], -1) - logsumexp(metric[..., ~one], -1) for one in ones], axis=-1)

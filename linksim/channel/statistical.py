@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.channel.checks import check_range
 from linksim.channel.profiles import DelayProfile
 from linksim.channel.realization import ChannelModel, DropSpec, Fading, Realization, Shape, StaticFading, draw_seed
-from linksim.errors import InputError
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.numerics.noise import complex_normal
 
@@ -65,12 +63,6 @@ class Statistical(ChannelModel):
     doppler_hz: float = 0.0
     rician_k: float = 0.0
     relay_correlation: float = 0.0
-
-    def __post_init__(self) -> None:
-        check_range("The Doppler shift in Hz, from channel.speed_kmh and channel.carrier_ghz,", self.doppler_hz, 0)
-        check_range("channel.relay_correlation", self.relay_correlation, 0, 1)
-        if not self.rician_k >= 0:
-            raise InputError(f"channel.rician_k_db gives the linear factor {self.rician_k:g}. Give a level in dB.")
 
     @property
     def max_delay_s(self) -> float | None:

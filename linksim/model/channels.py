@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from linksim.errors import InputError
-from linksim.model.checks import finite_complex as finite_complex
+from linksim.model.checks import finite_complex
 from linksim.model.impulses import Impulses
 from linksim.numerics.arrays import ComplexArray, FloatArray
 

@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
 from linksim.numerics.functions import erfc
@@ -128,17 +127,6 @@ def _slice(level: float, side: int) -> int:
     return np.int32((gray | gray << 1) & 0x155)  # type: ignore[return-value]
 
 
-def soft_demap(estimates: ComplexArray, sinr: FloatArray, bits: int) -> FloatArray:
-    """(..., bits): the exact log P(1)/P(0) of each bit, for unbiased estimates in Gaussian noise."""
-    levels, ones = axis_levels(bits)
-    llr = np.empty((*estimates.shape, bits))
-    for axis, part in enumerate((estimates.real, estimates.imag)[:bits]):
-        metric = sinr[..., None] * levels * (2 * part[..., None] - levels)
-        for pair, one in enumerate(ones.T == 1):
-            llr[..., 2 * pair + axis] = logsumexp(metric[..., one], axis=-1) - logsumexp(metric[..., ~one], axis=-1)
-    return llr
-
-
 def ber(sinr: FloatArray, bits: IntArray | int) -> FloatArray:
     """The exact bit error ratio in Gaussian noise at each linear SINR; 0 where there are no bits."""
     orders = np.full(np.shape(sinr), bits, float)
@@ -172,12 +160,6 @@ def _ber_of(order: int, distance: Lanes) -> Lanes:
     return ratio
 
 
-def rician_ber(steady: FloatArray, scattered: FloatArray, bits: int) -> FloatArray:
-    """The mean BER of a link whose gain is a constant plus a circular Gaussian, each with its own mean SINR."""
-    steady, scattered = np.broadcast_arrays(steady, scattered)
-    return _rician_bers(_flat(steady), _flat(scattered), bits, np.nan).reshape(steady.shape)
-
-
 def load_bits(sinr: FloatArray, target_ber: float, scattered: FloatArray | None = None) -> IntArray:
     """The highest of `ADAPTIVE_ORDERS` that keeps the BER at or below the target at each SINR; 0 where none does.
 
@@ -188,7 +170,7 @@ def load_bits(sinr: FloatArray, target_ber: float, scattered: FloatArray | None 
         left = bits == 0
         if scattered is not None and scattered.any():
             unknown = np.broadcast_to(scattered, sinr.shape)[left]
-            met = _rician_bers(_flat(sinr[left]), _flat(unknown), order, target_ber) <= target_ber
+            met = rician_ber(_flat(sinr[left]), _flat(unknown), order, target_ber) <= target_ber
         else:
             met = sinr[left] >= _least_sinr(order, target_ber)
         bits[left] = order * met
@@ -208,10 +190,11 @@ def _least_sinr(bits: int, target_ber: float) -> float:
 
 
 @kernel
-def _rician_bers(steady: FloatArray, scattered: FloatArray, bits: int, target: float) -> FloatArray:
-    """It averages Craig's form of the Q function, by the midpoint rule over its angle.
+def rician_ber(steady: FloatArray, scattered: FloatArray, bits: int, target: float) -> FloatArray:
+    """The mean BERs of links whose gain is a constant plus a circular Gaussian, from a vector of SINRs for each.
 
-    A sum ends once it is certain on which side of `target` it lies. With NaN, it runs to its end.
+    It averages Craig's form of the Q function, by the midpoint rule over its angle. A sum ends once it is certain on
+    which side of `target` it lies. With NaN, it runs to its end.
     """
     weights, ratios = _WEIGHTS[bits, : (1 << (bits + 1) // 2) - 1], np.zeros(len(steady))
     total = np.abs(weights).sum()

@@ -150,9 +150,6 @@ def test_gains_depend_on_time_alone_and_not_on_listeners():
         (lambda: DelayProfile([], []), "channel.delays_ns"),
         (lambda: DelayProfile([-1e-9], [1]), "channel.delays_ns"),
         (lambda: DelayProfile([0], [math.nan]), "channel.powers_db"),
-        (lambda: Statistical(None, doppler_hz=-1), "channel.speed_kmh"),
-        (lambda: Statistical(None, rician_k=math.nan), "channel.rician_k_db"),
-        (lambda: Statistical(None, relay_correlation=1.1), "channel.relay_correlation"),
     ],
 )
 def test_bad_settings_name_their_key(make, key):

@@ -11,7 +11,8 @@ from linksim import Channels, Design, InputError, evaluate
 from linksim.model.block_link import BlockLink
 from linksim.model.impulses import Impulses
 from linksim.model.numerology import Numerology
-from linksim.model.rates import connect, other_ues, relay_power_per_antenna
+from linksim.model.rates import connect, other_ues
+from linksim.model.relay_power import relay_power_per_antenna
 from tests.oracle import gaussian, multipath, rayleigh
 
 

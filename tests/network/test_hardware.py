@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import linksim
-from linksim.model.rates import relay_power_per_antenna
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.network import simulate
 from linksim.study.work import designer, draw
 from tests.helpers import LAYOUT, assert_mean, point, run, scenario

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from linksim.phy import qam
 from tests.helpers import assert_mean
-from tests.oracle import gaussian, textbook_ber
+from tests.oracle import gaussian, soft_demap, textbook_ber
 
 ORDERS = [1, 2, 4, 6, 8, 10]
 
@@ -16,6 +16,17 @@ def test_ber_is_the_textbook_formula(bits):
     snr = np.array([0, 0.1, 3, 40, 900])
     expected = ndtr(-np.sqrt(2 * snr)) if bits == 1 else textbook_ber(snr, bits)
     assert qam.ber(snr, bits) == pytest.approx(expected, rel=1e-10, abs=1e-300)
+
+
+@given(st.lists(st.tuples(st.floats(0, 1e5), st.sampled_from([0, *ORDERS])), min_size=1, max_size=20))
+def test_a_streams_ber_does_not_depend_on_its_neighbours(streams):
+    snr, bits = map(np.array, zip(*streams, strict=True))
+    alone = [float(qam.ber(np.array(s), b)) if b else 0 for s, b in streams]
+    np.testing.assert_array_equal(qam.ber(snr, bits), alone)
+
+
+def test_ber_at_the_ends_of_the_range():
+    np.testing.assert_array_equal(qam.ber(np.array([0, np.inf, np.nan]), 4), [0.5, 0, np.nan])
 
 
 @pytest.mark.parametrize("bits", ORDERS)
@@ -28,7 +39,7 @@ def test_points_and_soft_bits_are_sionnas(bits):
     assert qam.map_labels(labels[None], np.full((1, 2**bits), bits))[0] == pytest.approx(theirs.numpy(), abs=1e-12)
     noisy = gaussian(np.random.default_rng(0), 1, 50)
     llr = Demapper("app", kind, bits, precision="double")(torch.tensor(noisy), torch.tensor(0.05, dtype=float))
-    assert qam.soft_demap(noisy, np.full(noisy.shape, 20.0), bits).ravel() == pytest.approx(llr.numpy().ravel())
+    assert soft_demap(noisy, np.full(noisy.shape, 20.0), bits).ravel() == pytest.approx(llr.numpy().ravel())
 
 
 @given(st.integers(0, 999), st.floats(1e-3, 1e3))
@@ -57,7 +68,7 @@ def test_bit_loading_takes_the_highest_order_that_meets_the_target():
 @pytest.mark.parametrize(("steady", "scattered"), [(0, 300), (30, 3), (200, 40)])
 def test_rician_ber_is_the_mean_over_the_fading(bits, steady, scattered):
     snr = abs(np.sqrt(steady) + np.sqrt(scattered) * gaussian(np.random.default_rng(3), 200_000)) ** 2
-    assert_mean(qam.ber(snr, bits), qam.rician_ber(np.array(steady), np.array(scattered), bits))
+    assert_mean(qam.ber(snr, bits), qam.rician_ber(*np.array([[steady], [scattered]], float), bits, np.nan)[0])
 
 
 @pytest.mark.parametrize("shape", [(3, 14, 72), (1, 3, 7)])
@@ -75,6 +86,8 @@ def test_labels_reach_every_point_of_1024_qam_evenly():
 
 @pytest.mark.parametrize("target", [0.2, 0.05, 1e-3, 1e-6])
 def test_bit_loading_with_an_unknown_part_takes_the_highest_order_whose_mean_ber_meets_the_target(target):
-    steady, scattered = 10 ** np.random.default_rng(0).uniform(-1, 4.5, (2, 50, 40))
-    expected = np.max([bits * (qam.rician_ber(steady, scattered, bits) <= target) for bits in (2, 4, 6, 8)], axis=0)
-    np.testing.assert_array_equal(qam.load_bits(steady, target, scattered), expected)
+    steady, scattered = 10 ** np.random.default_rng(0).uniform(-1, 4.5, (2, 2000))
+    expected = np.max(
+        [bits * (qam.rician_ber(steady, scattered, bits, np.nan) <= target) for bits in (2, 4, 6, 8)], axis=0
+    )
+    np.testing.assert_array_equal(qam.load_bits(steady, target, scattered), np.max(met, axis=0))

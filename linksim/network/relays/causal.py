@@ -13,7 +13,8 @@ import numpy as np
 from linksim.errors import InputError
 from linksim.model import Design
 from linksim.model.impulses import Response
-from linksim.model.rates import Link, connect_all, relay_power_per_antenna
+from linksim.model.rates import Link, connect_all
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.model.taps import Taps
 from linksim.network.medium import State
 from linksim.network.relays.delay_line import Circuit, DelayLine

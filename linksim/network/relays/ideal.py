@@ -8,7 +8,8 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.model import Design
-from linksim.model.rates import Link, connect_all, relay_power_per_antenna
+from linksim.model.rates import Link, connect_all
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.network.medium import State
 from linksim.network.relays import echo as echoes
 from linksim.network.relays.gain_control import Limit, SteadyState, settle

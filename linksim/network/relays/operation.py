@@ -7,7 +7,7 @@ import numpy as np
 
 from linksim.errors import DesignError
 from linksim.model import Channels, Design
-from linksim.model.rates import relay_power_per_antenna
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.network.drop import Drop
 from linksim.network.medium import State
 from linksim.network.relays.causal import CausalOperation

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.model import Channels, Design, PerLink
-from linksim.model.rates import relay_power_per_antenna
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.numerics.arrays import BoolArray, FloatArray, power
 from linksim.numerics.noise import complex_normal
 from linksim.schemes.causal.objective import Objective, Trial

@@ -11,7 +11,7 @@ from scipy import linalg
 from linksim.errors import InputError
 from linksim.model import Channels, Design
 from linksim.model.dense_link import relay_input
-from linksim.model.rates import relay_power_per_antenna
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.numerics.arrays import ComplexArray
 from linksim.schemes.dense.system import checked_precoders, null_basis, solve
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from linksim.model import Channels, Design, PerLink
-from linksim.model.rates import relay_power_per_antenna
+from linksim.model.relay_power import relay_power_per_antenna
 from linksim.schemes.solvers.uncertainty import expected_secrecy
 
 # Backing off ends where the relay's own signal adds this much to its thermal noise.

@@ -8,7 +8,7 @@ from linksim.phy.codes.code import Code
 from linksim.phy.codes.demapper import Symbols, demap
 from linksim.phy.codes.packing import pack
 from linksim.phy.codes.soft import UNIT
-from tests.oracle import gaussian
+from tests.oracle import gaussian, soft_demap
 
 ORDERS = [1, 2, 4, 6, 8, 10]
 
@@ -97,7 +97,7 @@ def test_soft_bits_are_the_exact_ratios_rounded(bits):
     estimates = rng.choice(qam.constellation(bits), count) + gaussian(rng, count) / np.sqrt(sinr + 1e-30)
     soft = np.empty((bits, count), np.int16)
     demap(estimates, sinr, np.zeros(count, np.uint16), Symbols(np.arange(count), count * np.arange(bits)), soft.ravel())
-    exact = -UNIT * qam.soft_demap(estimates, np.minimum(sinr, 1e12), bits).clip(-20, 20)
+    exact = -UNIT * soft_demap(estimates, np.minimum(sinr, 1e12), bits).clip(-20, 20)
     faint = np.abs(exact) < 0.5
     assert np.abs(soft.T - exact)[~faint & (sinr < 1e4)[:, None]].max() < 0.6
     assert np.abs(soft.T - exact).max() < 1.5
