@@ -87,7 +87,5 @@ def test_labels_reach_every_point_of_1024_qam_evenly():
 @pytest.mark.parametrize("target", [0.2, 0.05, 1e-3, 1e-6])
 def test_bit_loading_with_an_unknown_part_takes_the_highest_order_whose_mean_ber_meets_the_target(target):
     steady, scattered = 10 ** np.random.default_rng(0).uniform(-1, 4.5, (2, 2000))
-    expected = np.max(
-        [bits * (qam.rician_ber(steady, scattered, bits, np.nan) <= target) for bits in (2, 4, 6, 8)], axis=0
-    )
+    met = [bits * (qam.rician_ber(steady, scattered, bits, np.nan) <= target) for bits in (2, 4, 6, 8)]
     np.testing.assert_array_equal(qam.load_bits(steady, target, scattered), np.max(met, axis=0))
