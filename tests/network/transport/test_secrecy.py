@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import logsumexp
 
 import linksim
 from linksim.errors import InputError
@@ -11,6 +12,7 @@ from linksim.network.record import Role, blank_records
 from linksim.network.transport.delivery import Delivery
 from linksim.network.transport.leakage import needed_random_bits
 from linksim.network.transport.payload import Payload
+from linksim.phy import qam
 from linksim.phy.codes.wiretap import random_bits
 from linksim.phy.constellation_information import renyi_information
 from linksim.study.work import draw
@@ -77,7 +79,7 @@ def test_the_ue_recovers_the_message_from_its_samples_and_one_lost_codeword_lose
     damaged, record = codewords.messages.copy(), blank_records(1, 3)[0]
     damaged[-1, -1] ^= 1
     labels = codewords.packing.encode(damaged, codewords.scrambler)
-    symbols = linksim.phy.qam.map_labels(labels[None], block.plan.bits[:1])[0]
+    symbols = qam.map_labels(labels[None], block.plan.bits[:1])[0]
     Delivery(drop, 0, block.assessment, record).decode(Role.UE, 0, symbols, np.full(symbols.shape, 1e4))
     assert (record["secret_mbps"][0], record["codeword_errors"][0]) == (0, 1)
     assert record["goodput_mbps"][0] > 0
@@ -147,6 +149,25 @@ def test_a_moving_channel_counts_symbol_by_symbol():
     assert snr[0].max() < 1e-9 < 0.1 < snr[-1].max()
     expected = random_bits(sum(renyi_information(row, block.plan.bits[0]) for row in snr), 1e-9)
     assert needed_random_bits(block.assessment, Role.EVE, 0, 1e-9) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"channel.speed_kmh": 10},
+        {"relay.phase_error_deg": 10, "eavesdroppers.colluding": False},
+        {"channel.speed_kmh": 10, "relay.isolation_db": 40, "relay.residual": "echo"},
+    ],
+    ids=["moving", "alone", "echo"],
+)
+def test_what_the_eavesdropper_draws_from_its_samples_comes_near_the_random_bits_and_stays_below(keys):
+    _, block = first_block(keys, {"coding.rate": 0.9, "ofdm.modulation": "16qam", "ofdm.symbols_per_block": 56})
+    for user, sent in enumerate(block.payload.symbols):
+        estimates, sinr, _ = block.detections[Role.EVE, user]
+        anything = logsumexp(-sinr[..., None] * abs(estimates[..., None] - qam.constellation(4)) ** 2, axis=-1)
+        density = 4 - (sinr * abs(estimates - sent) ** 2 + anything) / np.log(2)
+        needed = needed_random_bits(block.assessment, Role.EVE, user, 1e-3)
+        assert 0.6 * needed < density[:, block.plan.bits[user] > 0].sum() < needed
 
 
 @pytest.mark.parametrize(
