@@ -16,7 +16,7 @@ from linksim.network.transport.adaptation import Adaptation
 from linksim.network.transport.forecast import Forecast
 from linksim.network.transport.leakage import leaked_per_symbol, likely_random_bits
 from linksim.network.transport.plan import Plan
-from linksim.numerics.arrays import IntArray
+from linksim.numerics.arrays import FloatArray, IntArray
 from linksim.phy import qam
 from linksim.phy.codes.packing import pack
 from linksim.schemes.solvers.uncertainty import expected_sinr
@@ -73,7 +73,7 @@ def _adapted(plan: Plan, forecast: Forecast, setup: Setup) -> Plan:
     for user, sinr in enumerate(forecast.sinrs(blocks) / loss):
         leaked = leaked_per_symbol(blocks, user, adaptation.orders) if setup.transport.wiretap else None
         bits[user] = adaptation.modulations(sinr, leaked)
-    sinrs = forecast.sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
+    sinrs: FloatArray = forecast.sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
     if setup.feedback.estimating:
         sinrs = forecast.with_drawn_estimates(sinrs, _RATE_DRAWS)
     codes = tuple(map(adaptation.code, sinrs, bits))
