@@ -19,6 +19,10 @@ from linksim.network.relays.ideal import IdealOperation
 from linksim.network.transmission import Detection, Heard, Sent, Transmission
 from linksim.numerics.arrays import BoolArray, FloatArray, IntArray
 
+# Without a prefix, the edges' share dips like log|1 − exp(jθ)|² where the symbols join smoothly. Evenly spaced phases
+# give that its true mean if they start a sixth of a step from the dip, and for a smooth share any start will do.
+_OFFSET = 1 / 6
+
 
 class WaveformEchoEavesdroppers:
     """Their information is that of all samples and all echoes.
@@ -41,7 +45,10 @@ class WaveformEchoEavesdroppers:
         assert isinstance(relay, IdealOperation), "a causal relay's echo is within its taps"
         route, states = IdealRoute(transmission, relay), transmission.states
         for number in range(PHASES):
-            phase, state = 2 * np.pi * number / PHASES, states[(2 * number + 1) * len(states) // (2 * PHASES)]
+            phase, state = (
+                2 * np.pi * (number + _OFFSET) / PHASES,
+                states[(2 * number + 1) * len(states) // (2 * PHASES)],
+            )
             design = relay.at_phase(phase, as_received)
             for user, rows in enumerate(self._listening):
                 sources = route.sources_under(design, state, user, rows, design.precoding[:, user])

@@ -88,6 +88,13 @@ def test_self_interference_is_noise_at_the_relay_as_any_other():
     assert noisy.record["leakage"] == pytest.approx(scaled.record["leakage"])
 
 
+def test_a_faint_echo_leaks_what_none_does_even_without_a_prefix():
+    keys = {"channel.model": "eva", "ofdm.prefix": 0, "ofdm.waveform": False, "relay.isolation_db": 250}
+    keys |= {"power.tx_db": 80, "power.relay_db": 90}
+    noise, echo = (first_block("effin", keys, {"relay.residual": kind}).record["leakage"] for kind in ("noise", "echo"))
+    assert echo.sum() == pytest.approx(noise.sum(), rel=0.01)
+
+
 def test_the_receiver_knows_the_gain_that_clipping_leaves():
     block = first_block("repeater-fs", {"relay.clipping_db": -3, "channel.cross_gain_db": -30})
     user = block.plan.bits.sum(axis=1).argmax()
