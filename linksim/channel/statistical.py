@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim.channel.profiles import DelayProfile
 from linksim.channel.realization import ChannelModel, DropSpec, Fading, Realization, Shape, StaticFading, draw_seed
-from linksim.numerics.arrays import ComplexArray, FloatArray
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
 from linksim.numerics.noise import complex_normal
 
 MAX_TONES = 256
@@ -141,14 +142,19 @@ def correlate(gains: ComplexArray, correlation: float, axis: int | None) -> Comp
     return mixed
 
 
-def _scattered(rng: np.random.Generator, shape: Shape, paths: int) -> tuple[ComplexArray, ...]:
+def _scattered(rng: np.random.Generator, shape: Shape, paths: int) -> list[ComplexArray]:
     """Unit Gaussian h, f and g, drawn in an order that keeps the UEs' when antennas or listeners are added."""
-    k, n = shape.users, shape.antennas
-    h = complex_normal(rng, (k, k, paths))
-    relay = complex_normal(rng, (n, 2, k, paths))
-    outside = complex_normal(rng, (shape.listeners, k + n, paths))
-    g = relay[:, 1].swapaxes(0, 1)
-    return np.concatenate([h, outside[:, :k]]), relay[:, 0], np.concatenate([g, outside[:, k:]])
+    places = _places(shape.users, shape.antennas, shape.listeners)
+    drawn = complex_normal(rng, (sum([link.size for link in places]), paths))
+    return [drawn.take(link, axis=0) for link in places]
+
+
+@cache
+def _places(k: int, n: int, listeners: int) -> tuple[IntArray, ...]:
+    """For each link of h, f and g, its turn to be drawn."""
+    h, relay, outside = np.split(np.arange(k * k + 2 * n * k + listeners * (k + n)), [k * k, k * k + 2 * n * k])
+    h, relay, outside = h.reshape(k, k), relay.reshape(n, 2, k), outside.reshape(listeners, k + n)
+    return np.vstack([h, outside[:, :k]]), relay[:, 0], np.vstack([relay[:, 1].T, outside[:, k:]])
 
 
 def _tones(

@@ -9,7 +9,7 @@ from linksim.model.impulses import Impulses
 from linksim.model.tapped_link import sent_per_antenna
 from linksim.numerics.algebra import fetch, multiply, row_power
 from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, plain_complex, power
-from linksim.numerics.lanes import WIDTH
+from linksim.numerics.lanes import WIDTH, sum_lanes
 from linksim.numerics.rows import load
 from linksim.numerics.stacks import stack
 from linksim.numerics.tiles import Tiles, scratch, tile
@@ -24,6 +24,8 @@ def relay_power_per_antenna(
         signal, gain = sent_per_antenna(f, design.powers, design.taps, impulses)
     else:
         signal, gain = _sent_on_subcarriers(f, design)
+    if not self_interference:
+        return signal + gain
     loop_gain = self_interference * gain.sum()
     if loop_gain >= 1:
         return np.full(len(gain), np.inf)
@@ -42,7 +44,7 @@ def _sent_on_subcarriers(f: ComplexArray, design: Design) -> tuple[FloatArray, F
         _sum_sent(
             stack(f), stack(design.relay), plain_complex(design.precoding.T), sums, scratch((n, k), (n, n), (n, k))
         )
-        signal, gain = np.add.reduce(sums[0], axis=2)
+        signal, gain = sums[0, 0, :, 0], sums[0, 1, :, 0]
     if design.noise is not None:
         signal = signal + power(design.noise).sum(axis=(0, 2))
     return signal, gain
@@ -63,3 +65,5 @@ def _sum_sent(
         for n in range(heard.rows):
             total[0, n] += row_power(sent, n)
             total[1, n] += row_power(relay, n)
+    for n in range(heard.rows):
+        total[0, n], total[1, n] = sum_lanes(total[0, n]), sum_lanes(total[1, n])

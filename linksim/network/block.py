@@ -63,12 +63,15 @@ class Block:
                 record["predicted_eve_bit_errors"] = self._predicted_errors(eavesdroppers.sinr)
         record["secrecy_rate"] = secrecy = np.maximum(rate - record["leakage"], 0)
         record["outside_secrecy_rate"] = np.minimum(np.maximum(rate - record["outside_leakage"], 0), secrecy)
-        record["scheduled_bits"] = symbols * self.plan.bits.sum(axis=1)
+        record["scheduled_bits"] = scheduled = symbols * np.add.reduce(self.plan.bits, axis=1)
+        if setup.transport.target_rate is not None:
+            least = np.fmin(secrecy, record["outside_secrecy_rate"]) / setup.shape.subcarriers
+            record["secrecy_outage"] = (least < setup.transport.target_rate) | (least == 0)
         record["outage"] = not self.plan.design.feasible
-        record["tx_power"] = self.plan.design.powers.sum(axis=0)
+        record["tx_power"] = np.add.reduce(np.ascontiguousarray(self.plan.design.powers.T), axis=1)
         record["relay_power"], record["gain_control"] = assessment.relay.power, assessment.relay.turned_down
         record["secrecy_mbps"] = secrecy * symbols * per_megabit
-        record["throughput_mbps"] = record["scheduled_bits"] * per_megabit
+        record["throughput_mbps"] = scheduled * per_megabit
 
     def _predicted_errors(self, sinr: FloatArray) -> FloatArray:
         wrong_bits = np.vecdot(qam.ber(sinr, self.plan.bits), self.plan.bits)

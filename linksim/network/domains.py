@@ -63,7 +63,7 @@ class FrequencyDomain:
         return self.numerology.subcarriers
 
     def position(self, symbol: int) -> int:
-        return symbol * self.band_size
+        return symbol * self.numerology.subcarriers
 
     def modulate(self, grid: ComplexArray, symbols: range) -> ComplexArray:
         return grid.reshape(len(grid), -1)
@@ -97,4 +97,5 @@ def span(domain: Domain, symbols: range, within: range) -> slice:
 
 def power_share(domain: Domain, signal: ComplexArray, within: range) -> float:
     """What a piece of signal adds to the mean band total of a run of symbols."""
-    return float(np.vdot(signal, signal).real) * domain.band_size / span(domain, within, within).stop
+    samples = domain.position(within.stop) - domain.position(within.start)
+    return float(np.vdot(signal, signal).real) * domain.band_size / samples

@@ -102,14 +102,14 @@ class EstimatingUes(Ues):
     def _shares(self) -> FloatArray:
         """(T, K, M): w. It leaves 1/2 as far as the change between the pilots can be expected to exceed their noise."""
         setup, count = self.transmission.drop.setup, len(self.transmission.symbols)
-        mean_sinr = self._by_state(self.receptions).mean(axis=0)
+        mean_sinr = self._linear_sinr.mean(axis=0)
         change = _FADE_MARGIN * mean_sinr * (1 - setup.feedback.correlation(self._pilots_apart_s))
         places = np.arange(1, count + 1) / (count + 1) - 0.5
         return 0.5 + places[:, None, None] * change / (1 + change)
 
     def _with_errors(self, as_received: bool) -> FloatArray:
         transmission = self.transmission
-        sinr = self._sinr_as_received if as_received else self._by_state(self.receptions)
+        sinr = self._sinr_as_received if as_received else self._linear_sinr
         if len(sinr) == 1:
             return _lowered(sinr, _noise_share(self._shares).mean(axis=0), 0.0)
         at_pilots = [transmission.relay.links([state], as_received)[0] for state in self._pilot_states]

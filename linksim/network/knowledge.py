@@ -46,7 +46,7 @@ def _stated_estimate(drop: Drop, report: Report) -> Knowledge:
     """The channels at the time of the report, plus Gaussian errors of the stated size, if any."""
     channels, gains = drop.medium.without_hardware(report.symbol), drop.medium.gains
     error = drop.setup.feedback.error
-    errors = PerLink(*(gain * error / (1 + error) for gain in gains))
+    errors = PerLink(*[gain * (error / (1 + error)) for gain in gains])
     if error == 0:
         return Knowledge(channels, channels, errors)
     rng = drop.seeds.rng(Stream.CSI_ERROR, report.serves[0].block or 0)

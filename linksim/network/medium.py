@@ -14,7 +14,7 @@ from linksim.model.impulses import Impulses
 from linksim.network.memory import remembered
 from linksim.network.setup import Setup
 from linksim.network.timing import path_shares, timed_delays
-from linksim.numerics.arrays import ComplexArray, from_db, join
+from linksim.numerics.arrays import ComplexArray, join
 from linksim.numerics.stacks import unstack
 from linksim.phy.convolution import Filter
 from linksim.phy.taps import Paths, Sampler, longest_delay
@@ -97,14 +97,11 @@ class Medium:
         (h, f, g), users, hardware = realization.gains, setup.shape.users, setup.hardware
         self.gains = PerLink(h[:users] / setup.ue_noise, f / setup.relay_noise, g[:users] / setup.ue_noise)
 
-        self._receive_chains = self._transmit_chains = np.ones((1, 1))
+        self._chains = None
+        self._scales: list[Any] = [setup.ue_noise**-0.5, setup.relay_noise**-0.5, setup.ue_noise**-0.5]
         if hardware.gain_error_db or hardware.phase_error_deg:
-            level, phase = hardware_rng().standard_normal((2, 2, setup.shape.antennas))
-            turns = np.exp(1j * np.radians(hardware.phase_error_deg) * phase)
-            chains = np.sqrt(from_db(hardware.gain_error_db * level)) * turns
-            self._receive_chains, self._transmit_chains = chains[0][:, None], chains[1][None, :]
-        at_ues, at_relay = setup.ue_noise**-0.5, setup.relay_noise**-0.5
-        self._scales = at_ues, self._receive_chains[..., None] * at_relay, self._transmit_chains[..., None] * at_ues
+            self._chains = receive, transmit = hardware.draw_chains(hardware_rng(), setup.shape.antennas)
+            self._scales[1:] = self._scales[1] * receive[:, None, None], self._scales[2] * transmit[:, None]
 
         self.delays_s = timed_delays(realization, hardware.timing_mismatch_s)
         self.sampler: Sampler | None = None
@@ -131,17 +128,16 @@ class Medium:
         (h, f, g), users, hardware = state.matrices, self._setup.shape.users, self._setup.hardware
         impulses = state.impulses and replace(state.impulses, h=state.impulses.h[:users], g=state.impulses.g[:users])
         if hardware.miscalibrated:
-            undo = self._setup.numerology.delay_response(-hardware.timing_mismatch_s)[:, None, None]
-            f, g, impulses = f / self._receive_chains, g * (undo / self._transmit_chains), None
+            g, impulses = g * self._setup.numerology.delay_response(-hardware.timing_mismatch_s)[:, None, None], None
+        if self._chains is not None:
+            f, g = f / self._chains[0][:, None], g / self._chains[1]
         return Channels(h[:, :users], f, g[:, :users], impulses)
 
     def _sample(self, symbols: range) -> list[State]:
         numerology = self._setup.numerology
         times_s = np.array([numerology.start(symbol) for symbol in symbols]) / numerology.sample_rate_hz
-        pairs = zip(self._fadings, self._scales, strict=True)
-        return self.states_of(
-            *(fading.at(times_s if fading.moving else times_s[:1]) * scale for fading, scale in pairs)
-        )
+        gains = [fading.at(times_s if fading.moving else times_s[:1]) for fading in self._fadings]
+        return self.states_of(*map(np.multiply, gains, self._scales))
 
     def states_of(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> list[State]:
         """The states in which the paths have these gains, (states, rx, tx, P or M), noise and chains included.

@@ -22,10 +22,10 @@ from linksim.network.record import blank_records
 
 @dataclass
 class Outcome:
-    """The (blocks, K) records, the event trace, and the first block with its design and symbol estimates."""
+    """The (blocks, K) records, what gives the events, and the first block with its design and symbol estimates."""
 
     records: np.ndarray
-    trace: list[TraceEntry]
+    trace: Callable[[], list[TraceEntry]]
     first_block: Block = field(init=False)
 
 
@@ -47,7 +47,7 @@ def _run(net: Network, designer: Designer) -> Outcome:
         *(receiver(net, index) for index in range(shape.users + shape.listeners)),
         eavesdroppers(net),
     ]
-    started = [net.clock.process(process) for process in processes]
+    started = [*map(net.clock.process, processes)]
     net.clock.run()
     assert not any(process.is_alive for process in started), "no process waits in vain"
     return outcome

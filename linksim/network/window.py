@@ -1,10 +1,11 @@
 """Receivers that keep the FFT window alone: the UEs, and the paper's eavesdroppers."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from linksim.channel import Shape
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.rates import Link, Reception
 from linksim.network.transmission import Detection, Heard, Sent, Transmission
@@ -25,13 +26,13 @@ class WindowReceivers(ABC):
     @cached_property
     def information(self) -> FloatArray:
         """(K,), in bit per OFDM symbol."""
-        first, *later = (reception.information for reception in self.receptions)
+        first, *later = [reception.information for reception in self.receptions]
         return sum(later, first) / len(self.transmission.states)
 
-    @cached_property
+    @property
     def sinr(self) -> FloatArray:
         """(S, K, M)."""
-        return self._by_state(self.receptions)
+        return self._linear_sinr
 
     @cached_property
     def receptions(self) -> list[Reception]:
@@ -44,8 +45,12 @@ class WindowReceivers(ABC):
         return [*map(self._reception, transmission.links_as_received)] if transmission.clipped else self.receptions
 
     @cached_property
+    def _linear_sinr(self) -> FloatArray:
+        return self._by_state(self.receptions)
+
+    @property
     def _sinr_as_received(self) -> FloatArray:
-        return self._by_state(self._as_received)
+        return self._by_state(self._as_received) if self.transmission.clipped else self._linear_sinr
 
     @abstractmethod
     def _reception(self, link: Link) -> Reception: ...
@@ -57,13 +62,25 @@ class WindowReceivers(ABC):
 
     def _subtract_others(self, user: int, grids: list[ComplexArray], symbols: ComplexArray) -> ComplexArray:
         """(d, T, M), from the (T, M) grids of those who listen."""
-        rows, remove = self.listening[user], detectors.remove_other_users
-        pieces = zip(self.transmission.link_spans, self.transmission.links_as_received, strict=True)
-        return join([remove([grid[t] for grid in grids], symbols[:, t], link, user, rows) for t, link in pieces])
+        rows, links = self.listening[user], self.transmission.links_as_received
+        if len(links) == 1:
+            return detectors.remove_other_users(grids, symbols, links[0], user, rows)
+        received = np.array(grids)
+        return join(
+            [
+                detectors.remove_other_users(list(received[:, t, None]), symbols[:, t, None], link, user, rows)
+                for t, link in enumerate(links)
+            ]
+        )
 
     def _equalize(self, user: int, grid: ComplexArray, information: float) -> Detection:
-        rows, pieces = self.listening[user], zip(self.transmission.link_spans, self._as_received, strict=True)
-        estimates = join([detectors.equalize(grid[:, span], reception, user, rows) for span, reception in pieces])
+        rows, receptions = self.listening[user], self._as_received
+        if len(receptions) == 1:
+            estimates = detectors.equalize(grid, receptions[0], user, rows)
+        else:
+            estimates = join(
+                [detectors.equalize(grid[:, t, None], one, user, rows) for t, one in enumerate(receptions)]
+            )
         return Detection(estimates, self._sinr_as_received[:, user], information)
 
     def _regress(self, user: int, grid: ComplexArray, sent: ComplexArray) -> float:
@@ -74,12 +91,16 @@ class WindowReceivers(ABC):
         return information_by_regression(sent, grid, self.transmission.streams[user])
 
 
+@cache
+def _own_ues(shape: Shape) -> BoolArray:
+    return np.eye(shape.users, shape.receivers, dtype=bool)
+
+
 class Ues(WindowReceivers):
     """Each UE receives its own user, with the other users' signals as noise."""
 
     def __init__(self, transmission: Transmission) -> None:
-        shape = transmission.drop.setup.shape
-        super().__init__(transmission, np.eye(shape.users, shape.users + shape.listeners, dtype=bool))
+        super().__init__(transmission, _own_ues(transmission.drop.setup.shape))
 
     def detect(self, user: int, heard: Heard, sent: Sent) -> Detection:
         """Equalize and measure a UE's own streams."""

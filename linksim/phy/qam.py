@@ -129,10 +129,11 @@ def _slice(level: float, side: int) -> int:
 
 def ber(sinr: FloatArray, bits: IntArray | int) -> FloatArray:
     """The exact bit error ratio in Gaussian noise at each linear SINR; 0 where there are no bits."""
-    orders = np.full(np.shape(sinr), bits, float)
-    ratios = _flat(sinr)
-    _ber(ratios, orders.reshape(-1))
-    return ratios.reshape(orders.shape)
+    ratios = np.array(sinr, float, order="C")
+    orders = np.empty(ratios.shape)
+    orders[...] = bits
+    _ber(ratios.reshape(-1), orders.reshape(-1))
+    return ratios
 
 
 @kernel

@@ -124,7 +124,7 @@ class Sampler:
 
 def longest_delay(delays_s: Sequence[FloatArray]) -> float:
     """Of all paths in some matrices of links."""
-    return float(np.concatenate(delays_s, axis=None).max())
+    return float(max(np.concatenate(delays_s, axis=None).tolist()))
 
 
 def _survives_rounding(numerology: Numerology, delays_s: FloatArray, powers: FloatArray) -> bool:

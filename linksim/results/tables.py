@@ -68,7 +68,9 @@ def to_parquet(table: pa.Table | pd.DataFrame, about: dict[str, Any]) -> bytes:
         table = pa.Table.from_pandas(table, preserve_index=False)
     table = table.replace_schema_metadata((table.schema.metadata or {}) | {b"linksim": json.dumps(about).encode()})
     buffer = io.BytesIO()
-    pq.write_table(table, buffer, compression="zstd", write_statistics=False, write_page_checksum=True)
+    pq.write_table(
+        table, buffer, compression="zstd", use_dictionary=False, write_statistics=False, write_page_checksum=True
+    )
     return buffer.getvalue()
 
 

@@ -177,6 +177,8 @@ def _signature(function: Scheme) -> inspect.Signature:
 
 def _levels(key: str, value: Any, shape: tuple[int, ...]) -> FloatArray:
     """A finite, non-negative argument, broadcast to `shape`."""
+    if not shape and isinstance(value, float) and 0 <= value < math.inf:
+        return np.array(value)
     wanted = f"one number, or one for each of the {shape[0]} users" if shape else "one number"
     try:
         levels = np.asarray(value)

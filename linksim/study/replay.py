@@ -154,7 +154,7 @@ def replay(scenario: ScenarioLike, scheme: str | Scheme, drop: int = 0, at: Mapp
     impulses = impulses and replace(impulses, h=impulses.h[:users], g=impulses.g[:users])
     return Replay(
         pd.DataFrame(tables.block_columns(batch, point.layout is not None)),
-        pd.DataFrame(outcome.trace),
+        pd.DataFrame(outcome.trace()),
         Channels(h[:, :users], f, g[:, :users], impulses),
         block.plan.design,
         "".join(traceback.format_exception(failure)) if failure else None,

@@ -61,6 +61,7 @@ def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> li
             outcome, failure = attempt(drop, design)
             record_positions(outcome.records, placement)
             records[index][number - drops.start] = outcome.records
+            del outcome  # its samples would add to the next one's peak
             if failure:
                 failures[index][number] = str(failure)
     return [Batch(drops.start, rows, failed) for rows, failed in zip(records, failures, strict=True)]

@@ -27,11 +27,11 @@ class Clock(simpy.Environment):
     def __init__(self, numerology: Numerology) -> None:
         super().__init__()
         self.numerology = numerology
-        self.trace: list[TraceEntry] = []
+        self._logged: list[tuple[float, str, str, range]] = []
 
     def at_symbol(self, symbol: int, delay_samples: int = 0) -> simpy.Event:
         """An event that long after the start of a symbol."""
-        return self.timeout(self.numerology.start(symbol) + delay_samples - self.now)
+        return simpy.Timeout(self, self.numerology.start(symbol) + delay_samples - self.now)
 
     def settled(self) -> simpy.Event:
         """An event at the present time, after every other event of this instant and those that they cause."""
@@ -42,6 +42,9 @@ class Clock(simpy.Environment):
 
     def log(self, node: str, event: str, symbols: range) -> None:
         """Add an entry to the trace."""
-        self.trace.append(
-            TraceEntry(self.now / self.numerology.sample_rate_hz, node, event, symbols.start, len(symbols))
-        )
+        self._logged.append((self.now, node, event, symbols))
+
+    def trace(self) -> list[TraceEntry]:
+        """All that was logged."""
+        rate_hz = self.numerology.sample_rate_hz
+        return [TraceEntry(now / rate_hz, node, event, run.start, len(run)) for now, node, event, run in self._logged]

@@ -53,5 +53,6 @@ class Controller:
         knowledge = mistimed(in_time, drop.setup)
         design = checked(self._designer(knowledge), drop.setup)
         limit = power_limit(design, planned_on(self._designer, knowledge), drop.setup)
-        # Where nothing is forwarded, nothing can be late.
-        return complete(design, limit, knowledge if design.relay.any() else in_time, drop, report)
+        if knowledge is not in_time and not design.relay.any():  # where nothing is forwarded, nothing can be late
+            knowledge = in_time
+        return complete(design, limit, knowledge, drop, report)

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from linksim.errors import InputError
 from linksim.model.numerology import Numerology
+from linksim.numerics.arrays import ComplexArray, from_db
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,11 @@ class Hardware:
         samples = self.latency_s * air.sample_rate_hz
         whole = int(samples + 1e-6)
         return whole, max(samples - whole, 0.0)
+
+    def draw_chains(self, rng: np.random.Generator, antennas: int) -> ComplexArray:
+        """(2, N): the complex gains of the receive chains, and of the transmit chains."""
+        level, phase = rng.standard_normal((2, 2, antennas))
+        return np.sqrt(from_db(self.gain_error_db * level)) * np.exp(1j * np.radians(self.phase_error_deg) * phase)
 
     @property
     def chain_power(self) -> float:

@@ -1,7 +1,6 @@
 """What the relay makes of a design on the true channels. The design decides which kind of relay it is."""
 
 import math
-from functools import cache
 
 import numpy as np
 
@@ -29,10 +28,13 @@ def operate(design: Design, state: State, drop: Drop, limit: Limit) -> Operation
 def power_limit(design: Design, known: Channels, setup: Setup) -> Limit:
     """The power above which the gain control acts: the budget, or more if the design plans more on these channels."""
 
-    @cache
+    found: list[float] = []
+
     def limit() -> float:
-        planned = relay_power_per_antenna(known.f, design, setup.hardware.noise_loop, known.impulses)
-        return max(setup.relay_power, float(planned.sum()))
+        if not found:
+            planned = relay_power_per_antenna(known.f, design, setup.hardware.noise_loop, known.impulses)
+            found.append(max(setup.relay_power, float(planned.sum())))
+        return found[0]
 
     return limit if setup.hardware.gain_control else lambda: math.inf
 

@@ -11,7 +11,7 @@ from linksim.network.drop import Drop
 from linksim.network.knowledge import Knowledge, pilot_grids
 from linksim.network.medium import State
 from linksim.network.schedule import Report
-from linksim.numerics.arrays import ComplexArray, FloatArray, from_db, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.numerics.noise import complex_normal
 from linksim.phy.taps import Sampler
 
@@ -55,10 +55,8 @@ class ChannelPosterior:
         setup = self._setup
         h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (kept, 1.0, kept), strict=True))
         if not setup.feedback.pilots:
-            level, phase = rng.standard_normal((2, 2, setup.shape.antennas, 1))
-            level_db, angle = setup.hardware.gain_error_db * level, np.radians(setup.hardware.phase_error_deg) * phase
-            receive, transmit = np.sqrt(from_db(level_db)) * np.exp(1j * angle)
-            f, g = f * receive[:, None], g * transmit
+            receive, transmit = setup.hardware.draw_chains(rng, setup.shape.antennas)
+            f, g = f * receive[:, None, None], g * transmit[:, None]
         return self._state(h, f, g)
 
     def _state(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> State:

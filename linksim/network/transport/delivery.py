@@ -11,18 +11,12 @@ from linksim.numerics.arrays import ComplexArray, FloatArray
 
 
 class Delivery:
-    """Draws a block's payload, decodes it, and fills the fields of the (K,) records that count messages.
-
-    The records must hold the formulas' rates already.
-    """
+    """Draws a block's payload, decodes it, and fills the fields of the (K,) records that count messages."""
 
     def __init__(self, drop: Drop, number: int, assessment: Assessment, record: np.ndarray) -> None:
         setup, self._record = drop.setup, record
         self._per_megabit = 1e-6 / setup.schedule.block_airtime_s
         self.coded = setup.transport.code is not None
-        if setup.transport.target_rate is not None:
-            secrecy = np.fmin(record["secrecy_rate"], record["outside_secrecy_rate"]) / setup.shape.subcarriers
-            record["secrecy_outage"] = (secrecy < setup.transport.target_rate) | (secrecy == 0)
         if setup.waveform:
             self.payload = Payload.draw(drop.seeds, number, setup.symbols_per_block, assessment.plan)
         if goal := setup.transport.wiretap:

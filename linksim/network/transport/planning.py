@@ -47,7 +47,7 @@ def _modulations(design: Design, knowledge: Knowledge, setup: Setup) -> IntArray
     """
     transport = setup.transport
     if transport.bits_per_symbol or transport.target_bler:
-        return np.ascontiguousarray(np.where(design.powers.T > 0, transport.bits_per_symbol or 2, 0))
+        return np.multiply(design.powers.T > 0, transport.bits_per_symbol or 2, dtype=np.int64, order="C")
     known = knowledge.expected
     noise = planned_noise(design, known.f, setup)
     whitened = Channels(known.h, known.f / np.sqrt(noise), known.g)
