@@ -74,7 +74,7 @@ COLUMNS = {
     "measured_tx_power": ("Measured base station power", "the band total that it sent, from the samples"),
 }
 SCHEMES = {
-    "effin": ("EFFIN", "the relay cancels all leakage with the least power that does so"),
+    "effin": ("EFFIN", "the relay cancels all leakage with the smallest matrix that does so"),
     "optin": ("OPTIN", "the relay cancels all leakage, and is optimized for rate"),
     "optin-dense": ("Dense OPTIN", "optin with a relay that may move signals between subcarriers"),
     "joint": ("Joint", "as optin, and also chooses who sends on each subcarrier"),
