@@ -87,9 +87,10 @@ class BlockLink:
         artificial: ComplexArray | None,
     ) -> "BlockLink":
         """Those of one design on several channels h, f and g, `joined`."""
-        sources = stack(relay if artificial is None else np.concatenate([relay, artificial], axis=2))
+        columns = relay if artificial is None else np.concatenate([relay, artificial], axis=2)
+        sources = plain_complex(stack(columns))
         (n, noises, m), (j, k) = sources.shape, states[0][0].shape[1:]
-        gain, forwarded = (np.empty((j, columns, len(states), m), complex) for columns in (k, noises))
+        gain, forwarded = (np.empty((j, inputs, len(states), m), complex) for inputs in (k, noises))
         design = sources, plain_complex(amplitudes.T), float(relay_noise) ** 0.5
         work = scratch((n, k), (j, n), (n, noises), (j, noises))
         for index, (h, f, g) in enumerate(states):

@@ -40,10 +40,9 @@ def _sent_on_subcarriers(f: ComplexArray, design: Design) -> tuple[FloatArray, F
         signal = power(design.relay @ relay_input(f, design.precoding)).sum(axis=(0, 2)).reshape(m, n).sum(axis=0)
         gain = power(design.relay).reshape(m, n, -1).sum(axis=(0, 2))
     else:
+        relays, amplitudes = plain_complex(stack(design.relay)), plain_complex(design.precoding.T)
         sums = np.zeros((1, 2, n, WIDTH))
-        _sum_sent(
-            stack(f), stack(design.relay), plain_complex(design.precoding.T), sums, scratch((n, k), (n, n), (n, k))
-        )
+        _sum_sent(stack(f), relays, amplitudes, sums, scratch((n, k), (n, n), (n, k)))
         signal, gain = sums[0, 0, :, 0], sums[0, 1, :, 0]
     if design.noise is not None:
         signal = signal + power(design.noise).sum(axis=(0, 2))

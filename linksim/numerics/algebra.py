@@ -5,6 +5,8 @@ from linksim.numerics.lanes import Lanes, larger, real, spread, squared, where
 from linksim.numerics.rows import load
 from linksim.numerics.tiles import Tile, inner
 
+ROUNDING = 1e-15  # a `least` for `invert`, for matrices whose rows are of one scale
+
 
 @inner
 def fetch(matrices: ComplexArray, m: int, out: Tile) -> None:
@@ -35,17 +37,17 @@ def multiply(left: Tile, right: Tile, out: Tile, kept: float) -> None:
 
 
 @inner
-def invert(matrix: Tile) -> Lanes:
+def invert(matrix: Tile, least: float) -> Lanes:
     """Invert a positive definite matrix in place by Gauss-Jordan, and return its largest diagonal entry.
 
-    If rounding has made it singular, the inverse is meaningless.
+    A pivot that is not above the share `least` of that entry leaves a row of zeros, and the inverse meaningless.
     """
     largest = spread(0.0)
     for k in range(matrix.rows):
         largest = larger(largest, real(matrix[k, k]))
     for k in range(matrix.rows):
         pivot = real(matrix[k, k])
-        factor = where(pivot > 1e-15 * largest, 1 / pivot, 0.0)
+        factor = where(pivot > least * largest, 1 / pivot, 0.0)
         matrix[k, k] = 1.0
         for c in range(matrix.rows):
             matrix[k, c] *= factor

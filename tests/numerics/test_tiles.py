@@ -25,7 +25,7 @@ def _exercise(arrays):
     for t in range(len(arrays[0])):
         a, x, gram, out = tile(arrays, t)
         multiply(a, adjoint(a), gram, 1.0)
-        out[0] = invert(gram)
+        out[0] = invert(gram, 0.0)
         out[1] = (2 - a[0, 1]) * lanes.conj(a[1, 2]) / x[0] - x[1] * a[1, 0] + 3j
         out[2] = lanes.where((x[0] > 0) & (x[1] < x[0]), lanes.absolute(x[1]), lanes.squared(a[0, 0]))
         out[3] = lanes.larger(x[0], 0.5) - lanes.smaller(x[0], x[1]) * lanes.real(a[1, 1])

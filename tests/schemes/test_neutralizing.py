@@ -243,3 +243,12 @@ def test_joint_takes_the_design_of_optin_where_that_is_a_little_better():
     problems = [(rayleigh(np.random.default_rng(seed), 3, 6, 4), 1e4, 1e5) for seed in range(12)]
     leads = [secrecy("joint", *problem) - secrecy("optin", *problem) for problem in problems]
     assert min(leads) == 0
+
+
+@pytest.mark.parametrize("weak_db", [0, 90, 140])
+def test_effins_matrix_is_the_same_if_a_users_links_are_scaled_together(weak_db):
+    """Scaling UE 1's row of h and g, and base station 1's column of h and f, only scales the equations."""
+    channels, scales = rayleigh(np.random.default_rng(4), 3, 11, 4), np.array([10 ** (-weak_db / 20), 1, 1])
+    scaled = Channels(scales[:, None] * channels.h * scales, channels.f * scales, scales[:, None] * channels.g)
+    expected, found = (design("effin", one, 10.0, 1e9).relay for one in (channels, scaled))
+    np.testing.assert_allclose(found, expected, atol=1e-8)

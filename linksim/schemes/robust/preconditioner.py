@@ -7,7 +7,7 @@ inverse is taken as Σ_i A_i⁻¹ ⊗ p_i v_i v_iᴴ + A_0⁻¹ ⊗ ν C⁻², w
 
 from typing import NamedTuple
 
-from linksim.numerics.algebra import invert, multiply
+from linksim.numerics.algebra import ROUNDING, invert, multiply
 from linksim.numerics.arrays import kernel
 from linksim.numerics.lanes import conj, spread
 from linksim.numerics.tiles import Tiles, adjoint, empty, split, tile
@@ -64,7 +64,7 @@ def _factorize(
                 for i in range(users):
                     heard[b, c] += powers[i] * known.f[b, i] * conj(known.f[c, i])
             heard[b, b] += noise
-        invert(heard)
+        invert(heard, ROUNDING)
         for b in range(inputs):
             for c in range(inputs):
                 out.right[b, users + c] = heard[b, c]
@@ -89,7 +89,7 @@ def _factorize(
                     for c in range(outputs):
                         curvature[a, c] += weight * conj(known.g[j, a]) * known.g[j, c]
                     curvature[a, a] += weight * known.g_error[j]
-            invert(curvature)
+            invert(curvature, ROUNDING)
             strength = powers[i] if i < users else noise
             for a in range(outputs):
                 for c in range(outputs):

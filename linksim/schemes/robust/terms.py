@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.numerics.algebra import invert, multiply
+from linksim.numerics.algebra import ROUNDING, invert, multiply
 from linksim.numerics.arrays import ComplexArray, FloatArray, kernel
 from linksim.numerics.lanes import Lanes, absolute, any_lane, conj, real, spread, squared, where
 from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, inner, tile, to_tiles
@@ -178,7 +178,7 @@ def _subtract_leakage(
                     s[r, c] = f_error[i] * q[r, c] + u[r] * conj(at.mean[other, i])
                 q[r, r] += 1 + at.jamming[j]
                 s[r, r] += at.independent[j, i]
-            spoilt = on & (invert(q) > 1e13)  # rounding has swallowed too much of the identity
+            spoilt = on & (invert(q, ROUNDING) > 1e13)  # rounding has swallowed too much of the identity
 
             multiply(q, s, qs, 0.0)
             multiply(q, u, qu, 0.0)

@@ -151,7 +151,7 @@ def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work:
         for j in range(users):
             for i in range(users):
                 x[j, i], curvature[j, i] = load(links.h, (j, i, m)) * (0 if i == j else -1), a[j, i] * b[i, j]
-        invert(curvature)
+        invert(curvature, 0.0)
         multiply(a, x, ax, 0.0)
         for j in range(users):
             slope = spread(0j)
@@ -172,7 +172,7 @@ def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work:
 def _invert_gram(rows: Tile, inverse: Tile) -> Lanes:
     """Invert the rows' Gram matrix, and return its inflation as `stacks.invert` does."""
     multiply(rows, adjoint(rows), inverse, 0.0)
-    invert(inverse)
+    invert(inverse, 0.0)
     inflation = spread(1.0)
     for k in range(rows.rows):
         entry = real(inverse[k, k])
