@@ -65,22 +65,16 @@ class WindowReceivers(ABC):
         rows, links = self.listening[user], self.transmission.links_as_received
         if len(links) == 1:
             return detectors.remove_other_users(grids, symbols, links[0], user, rows)
-        received = np.array(grids)
-        return join(
-            [
-                detectors.remove_other_users(list(received[:, t, None]), symbols[:, t, None], link, user, rows)
-                for t, link in enumerate(links)
-            ]
-        )
+        remove, pieces = detectors.remove_other_users, zip(self.transmission.spans, links, strict=True)
+        return join([remove([grid[t] for grid in grids], symbols[:, t], link, user, rows) for t, link in pieces])
 
     def _equalize(self, user: int, grid: ComplexArray, information: float) -> Detection:
         rows, receptions = self.listening[user], self._as_received
         if len(receptions) == 1:
             estimates = detectors.equalize(grid, receptions[0], user, rows)
         else:
-            estimates = join(
-                [detectors.equalize(grid[:, t, None], one, user, rows) for t, one in enumerate(receptions)]
-            )
+            pieces = zip(self.transmission.spans, receptions, strict=True)
+            estimates = join([detectors.equalize(grid[:, t], reception, user, rows) for t, reception in pieces])
         return Detection(estimates, self._sinr_as_received[:, user], information)
 
     def _regress(self, user: int, grid: ComplexArray, sent: ComplexArray) -> float:

@@ -12,7 +12,7 @@ from linksim.numerics.lanes import COMPLEX, REAL, VECTOR, WIDTH, common, parts, 
 _NUMBER = ir.VectorType(ir.DoubleType(), 2)
 _RUN = ir.VectorType(ir.DoubleType(), 2 * WIDTH)
 _STARTS = types.UniTuple(types.intp, WIDTH)
-_AHEAD = 2
+_AHEAD = 2  # runs of eight entries, to prefetch
 _LANES = {types.float64: REAL, types.complex128: COMPLEX}
 
 
