@@ -10,7 +10,7 @@ from linksim.model.channels import Channels
 from linksim.model.checks import finite_complex, frozen
 from linksim.model.numerology import Numerology
 from linksim.model.taps import Taps, checked_carrier
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, power
 from linksim.numerics.stacks import unstack
 
 
@@ -23,10 +23,22 @@ def block_diagonal(blocks: ComplexArray) -> ComplexArray:
 
 
 def _amplitudes(levels: ComplexArray) -> ComplexArray:
-    if levels.real.min(initial=0) < 0 or np.count_nonzero(levels.imag):
-        wrong = levels[(levels.real < 0) | (levels.imag != 0)]
-        raise InputError(f"powers holds {wrong[0]}. Powers are linear, real and not negative.")
-    return frozen(np.sqrt(levels.real).astype(complex))
+    amplitudes, wrong = _roots(levels)
+    if wrong:
+        raise InputError(f"powers holds {wrong}. Powers are linear, real and not negative.")
+    return frozen(amplitudes)
+
+
+@kernel
+def _roots(levels: ComplexArray) -> tuple[ComplexArray, complex]:
+    """The square roots of (M, K) powers, and the first entry that is no power, or else 0."""
+    roots = np.empty(levels.shape, np.complex128)
+    for m in range(levels.shape[0]):
+        for i in range(levels.shape[1]):
+            if levels[m, i].real < 0 or levels[m, i].imag:
+                return roots, levels[m, i]
+            roots[m, i] = np.sqrt(levels[m, i].real)
+    return roots, 0j
 
 
 def _checked_noise(noise: ArrayLike | None, subcarriers: int, antennas: int) -> ComplexArray | None:

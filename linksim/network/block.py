@@ -68,7 +68,7 @@ class Block:
             least = np.fmin(secrecy, record["outside_secrecy_rate"]) / setup.shape.subcarriers
             record["secrecy_outage"] = (least < setup.transport.target_rate) | (least == 0)
         record["outage"] = not self.plan.design.feasible
-        record["tx_power"] = np.add.reduce(np.ascontiguousarray(self.plan.design.powers.T), axis=1)
+        record["tx_power"] = self.plan.tx_power
         record["relay_power"], record["gain_control"] = assessment.relay.power, assessment.relay.turned_down
         record["secrecy_mbps"] = secrecy * symbols * per_megabit
         record["throughput_mbps"] = scheduled * per_megabit

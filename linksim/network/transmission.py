@@ -47,7 +47,7 @@ class Transmission:
     @cached_property
     def streams(self) -> BoolArray:
         """(K, M): the subcarriers on which each user sends, under a block-diagonal design."""
-        return np.ascontiguousarray(self.plan.design.precoding.T != 0)
+        return self.plan.amplitudes != 0
 
     @property
     def clipped(self) -> bool:

@@ -51,22 +51,37 @@ _STEPS = np.r_[_WIDTHS, -_WIDTHS] * 2.0**-52 * math.sqrt(0.5)
 @kernel
 def _fill(words: IntArray, parts: FloatArray) -> None:
     """Fill `parts` with normal numbers of variance 1/2, and advance the generator's four `words`."""
-    state, filled = (words[0], words[1], words[2], words[3]), 0
-    while filled < len(parts):
+    state = words[0], words[1], words[2], words[3]
+    for n in range(len(parts)):
         bits, state = _next(state)
-        layer, count = bits & 255, bits >> 9 & 2**52 - 1
-        parts[np.uintp(filled)] = count * _STEPS[bits & 511]
-        filled += 1
-        if count < _CORE_COUNTS[layer]:
-            continue
+        x, in_core = _point(bits)
+        if not in_core:
+            x, state = _beyond_core(bits, state)
+        parts[n] = x
+    words[0], words[1], words[2], words[3] = state
+
+
+@kernel
+def _point(bits: np.int64) -> tuple[float, bool]:
+    """The point that these bits draw in their layer, and whether it is in the core."""
+    count = bits >> 9 & 2**52 - 1
+    return count * _STEPS[bits & 511], count < _CORE_COUNTS[bits & 255]
+
+
+@kernel
+def _beyond_core(bits: np.int64, state: _State) -> tuple[float, _State]:
+    """The point itself if it lies under the curve, and otherwise the next that does."""
+    while True:
+        (x, in_core), layer = _point(bits), bits & 255
+        if in_core:
+            return x, state
         if layer == 0:
             x, state = _tail(state)
-            parts[filled - 1] = (1 - (bits >> 16 & 2)) * x * math.sqrt(0.5)
-        else:
-            share, state = _uniform(state)
-            if _HEIGHTS[layer] + share * (_HEIGHTS[layer - 1] - _HEIGHTS[layer]) >= math.exp(-(parts[filled - 1] ** 2)):
-                filled -= 1
-    words[0], words[1], words[2], words[3] = state
+            return (1 - (bits >> 16 & 2)) * x * math.sqrt(0.5), state
+        share, state = _uniform(state)
+        if _HEIGHTS[layer] + share * (_HEIGHTS[layer - 1] - _HEIGHTS[layer]) < math.exp(-x * x):
+            return x, state
+        bits, state = _next(state)
 
 
 @kernel

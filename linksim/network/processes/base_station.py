@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from linksim.model import Design
 from linksim.network.domains import power_share
 from linksim.network.estimating import block_pilots
 from linksim.network.knowledge import pilot_grids
 from linksim.network.processes.clock import Process
 from linksim.network.processes.wiring import Network
+from linksim.network.transport.plan import Plan
 from linksim.numerics.arrays import ComplexArray
 
 
@@ -22,7 +22,7 @@ def base_station(net: Network, user: int) -> Process:
             if frame.margin:
                 first, last = block_pilots(net.drop.seeds, frame.block, *block.payload.symbols.shape[::2])[user]
                 symbols = np.vstack([first, symbols, last])
-            grid = _precode(symbols, block.plan.design, user)
+            grid = _precode(symbols, block.plan, user)
         for burst in frame.bursts(net.setup.symbols_per_event):
             yield net.clock.at_symbol(burst.start)
             signal = net.domain.modulate(grid[None, frame.rows(burst)], burst)
@@ -33,5 +33,5 @@ def base_station(net: Network, user: int) -> Process:
                 block.record["measured_tx_power"][user] += power_share(net.domain, signal, frame.on_air)
 
 
-def _precode(symbols: ComplexArray, design: Design, user: int) -> ComplexArray:
-    return symbols @ design.precoding[user].T if design.dense else symbols * design.precoding[:, user].copy()
+def _precode(symbols: ComplexArray, plan: Plan, user: int) -> ComplexArray:
+    return symbols @ plan.design.precoding[user].T if plan.design.dense else symbols * plan.amplitudes[user]

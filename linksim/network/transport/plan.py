@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from linksim.model import Design
 from linksim.network.relays.gain_control import Limit
-from linksim.numerics.arrays import IntArray
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
 from linksim.phy.codes.code import Code
 
 
@@ -25,3 +28,14 @@ class Plan:
     codes: tuple[Code | None, ...] = ()
     secret_bits: tuple[int, ...] = ()
     relay_limit: Limit = lambda: math.inf
+
+    @cached_property
+    def amplitudes(self) -> ComplexArray:
+        """(K, M): the precoders of a block-diagonal design."""
+        return self.design.precoding.T.copy()
+
+    @property
+    def tx_power(self) -> FloatArray:
+        """(K,): each base station's band total."""
+        entries = self.design.precoding.reshape(len(self.bits), -1) if self.design.dense else self.amplitudes
+        return np.vecdot(entries, entries).real
