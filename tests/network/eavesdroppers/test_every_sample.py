@@ -239,7 +239,7 @@ def test_the_estimate_of_its_memory_is_generous_but_not_wild(keys, monkeypatch):
     monkeypatch.setattr(size, "MAX_DROP_BYTES", 3 * peak)
     size.refuse_excess(at)
     monkeypatch.setattr(size, "MAX_DROP_BYTES", int(0.9 * peak))
-    with pytest.raises(InputError, match="waveform"):
+    with pytest.raises(InputError, match="a block needs about"):
         size.refuse_excess(at)
 
 

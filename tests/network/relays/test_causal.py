@@ -192,7 +192,7 @@ def test_the_impulse_responses_give_the_noise_that_the_formulas_have():
     state, air = assessment.states[0], assessment.transmission.drop.domain.numerology
     _, noise = assessment.relay.impulse_responses(state)
     on_subcarriers = np.abs(np.fft.fft(noise, air.fft_size)[..., air.bins]).transpose(2, 0, 1) ** 2
-    expected = np.abs(assessment.relay.link(state).unsmeared) ** 2
+    expected = np.abs(assessment.relay.links([state])[0].unsmeared) ** 2
     np.testing.assert_allclose(on_subcarriers, expected, rtol=0.03, atol=1e-3 * expected.max())
 
 
