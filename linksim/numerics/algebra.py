@@ -1,7 +1,9 @@
 """Linear algebra on the complex matrices of a tile, for kernels."""
 
+import numpy as np
+
 from linksim.numerics.arrays import ComplexArray
-from linksim.numerics.lanes import Lanes, larger, real, spread, squared, where
+from linksim.numerics.lanes import Lanes, conj, larger, real, spread, squared, where
 from linksim.numerics.rows import load
 from linksim.numerics.tiles import Tile, inner
 
@@ -37,6 +39,18 @@ def multiply(left: Tile, right: Tile, out: Tile, kept: float) -> None:
 
 
 @inner
+def gram_of(rows: Tile, out: Tile) -> None:
+    """Set out = rows · rowsᴴ, of which only half needs computing."""
+    for r in range(out.rows):
+        out[r, r] = row_power(rows, r)
+        for c in range(r):
+            total = spread(0j)
+            for n in range(rows.columns):
+                total += rows[r, n] * conj(rows[c, n])
+            out[r, c], out[c, r] = total, conj(total)
+
+
+@inner
 def invert(matrix: Tile, least: float) -> Lanes:
     """Invert a positive definite matrix in place by Gauss-Jordan, and return its largest diagonal entry.
 
@@ -57,3 +71,17 @@ def invert(matrix: Tile, least: float) -> Lanes:
                 for c in range(matrix.rows):
                     matrix[r, c] -= entry * matrix[k, c]
     return largest
+
+
+@inner
+def invert_gram(gram: Tile, inverse: Tile) -> Lanes:
+    """Set the inverse of a Gram matrix, and return its inflation as `stacks.invert` does."""
+    for r in range(gram.rows):
+        for c in range(gram.rows):
+            inverse[r, c] = gram[r, c]
+    invert(inverse, 0.0)
+    inflation = spread(1.0)
+    for k in range(gram.rows):
+        entry = real(inverse[k, k])
+        inflation = larger(inflation, where(entry > 0, entry * real(gram[k, k]), np.inf))
+    return inflation

@@ -11,6 +11,7 @@ An ordinary number stands for itself in every lane.
 import operator
 from collections.abc import Callable
 from functools import partial
+from itertools import zip_longest
 from typing import Any, TypeAlias
 
 from llvmlite import ir  # type: ignore[import-untyped]
@@ -121,16 +122,24 @@ def _unary(operand: Any, result: Any, rule: Callable[..., list[Any]]) -> Callabl
     return intrinsic(lambda _, x: (result(x), _lowering(rule)) if x == operand else None)
 
 
-def _extreme(sign: str) -> Callable[[Lanes, Lanes], Lanes]:
-    generate = _lowering(lambda code, a, b: [code.select(code.fcmp_ordered(sign, *b, *a), *b, *a)])
-    return intrinsic(lambda _, a, b: (REAL(a, b), generate) if common(a, b) == REAL else None)
+def _binary(rule: Callable[..., list[Any]]) -> Callable[[Lanes, Lanes], Lanes]:
+    return intrinsic(lambda _, a, b: (REAL(a, b), _lowering(rule)) if common(a, b) == REAL else None)
 
 
-def _sum_lanes(code: Any, x: list[Any]) -> list[Any]:
-    total, order = x[0], ir.VectorType(ir.IntType(32), WIDTH)
-    for bit in range(WIDTH.bit_length() - 1):
-        total = code.fadd(total, code.shuffle_vector(total, total, order([lane ^ 1 << bit for lane in range(WIDTH)])))
-    return [total]
+def _extreme(sign: str) -> Callable[..., list[Any]]:
+    return lambda code, a, b: [code.select(code.fcmp_ordered(sign, *b, *a), *b, *a)]
+
+
+def _across(combine: Callable[..., list[Any]]) -> Callable[..., list[Any]]:
+    """The rule that combines all lanes pair by pair, and leaves the result in each of them."""
+
+    def rule(code: Any, x: list[Any]) -> list[Any]:
+        order = ir.VectorType(ir.IntType(32), WIDTH)
+        for bit in range(WIDTH.bit_length() - 1):
+            x = combine(code, x, [code.shuffle_vector(*x, *x, order([lane ^ 1 << bit for lane in range(WIDTH)]))])
+        return x
+
+    return rule
 
 
 def _llvm(name: str) -> Callable[..., list[Any]]:
@@ -162,9 +171,11 @@ root = _unary(REAL, REAL, _llvm("sqrt"))
 nearest = _unary(REAL, REAL, _llvm("rint"))
 two_to = _unary(REAL, REAL, _two_to)  # for whole exponents from −1022 to 1023
 binary_exponent = _unary(REAL, REAL, _binary_exponent)  # ⌊log₂ x⌋
-sum_lanes = _unary(REAL, REAL, _sum_lanes)  # the sum of all lanes, in each of them
+sum_lanes = _unary(REAL, REAL, _across(_plus))  # the sum of all lanes, in each of them
+largest_lane = _unary(REAL, REAL, _across(_extreme(">")))  # likewise
+first_lane = _unary(REAL, types.float64, lambda code, x: [code.extract_element(*x, ir.IntType(32)(0))])
 any_lane = _unary(_MASK, types.boolean, _any_lane)
-larger, smaller = _extreme(">"), _extreme("<")
+larger, smaller = _binary(_extreme(">")), _binary(_extreme("<"))
 
 
 @intrinsic
@@ -175,6 +186,9 @@ def spread(_: Any, number: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    """The real `a` in the lanes of the mask, and `b` in the others."""
-    generate = _lowering(lambda code, mask, a, b: [code.select(*mask, *a, *b)])
-    return (REAL(mask, a, b), generate) if mask == _MASK and common(a, b) == REAL else None
+    """`a` in the lanes of the mask, and `b` in the others."""
+
+    def rule(code: Any, mask: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
+        return [code.select(*mask, *pair) for pair in zip_longest(a, b, fillvalue=_ZERO)]
+
+    return (kind(mask, a, b), _lowering(rule)) if mask == _MASK and (kind := common(a, b)) else None

@@ -73,8 +73,8 @@ def scatter(_: Any, array: Any, starts: Any, offset: Any, value: Any) -> Any:
     return (types.none(array, _STARTS, types.intp, COMPLEX), generate) if _is_plain(array) else None
 
 
-def _run(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any, Any]:
-    """The address of ``array[index]``, room to pad a copy, whether its row ends too soon, and the entries it has."""
+def _run(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
+    """The address of ``array[index]``, whether its row ends too soon, and the entries that it still has."""
     kind, array = signature.args[0], context.make_array(signature.args[0])(context, builder, arguments[0])
     values = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
     index = [context.cast(builder, value, value_type, types.intp) for value, value_type in values]
@@ -82,7 +82,7 @@ def _run(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[An
     address = builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), run.as_pointer())
     _prefetch(builder, builder.gep(address, [index[-1].type(_AHEAD)]))
     left = builder.sub(builder.extract_value(array.shape, kind.ndim - 1), index[-1])
-    return address, cgutils.alloca_once(builder, run), builder.icmp_signed("<", left, left.type(WIDTH)), left
+    return address, builder.icmp_signed("<", left, left.type(WIDTH)), left
 
 
 def _prefetch(builder: Any, run: Any) -> None:
@@ -92,6 +92,24 @@ def _prefetch(builder: Any, run: Any) -> None:
     prefetch = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
     for line in range(0, 8 * run.type.pointee.count, 64):
         builder.call(prefetch, [builder.gep(first, [flag(line)]), flag(0), flag(3), flag(1)])  # read, keep, data
+
+
+def _masked(builder: Any, address: Any, left: Any, value: Any = None) -> Any:
+    """Load the `left` entries at the end of a row, or store a `value` in them.
+
+    A copy would do too, but its call would make the whole loop keep its numbers in memory rather than in registers.
+    """
+    run, word = address.type.pointee, ir.IntType(32)
+    words = ir.VectorType(word, run.count)
+    limit = builder.insert_element(words(None), builder.trunc(left, word), word(0))
+    entries = words([n * WIDTH // run.count for n in range(run.count)])
+    place = [address, word(8), builder.icmp_signed("<", entries, _shuffle(builder, limit, limit, [0] * run.count))]
+    name, result, given = (
+        ("load", run, [*place, run(None)]) if value is None else ("store", ir.VoidType(), [value, *place])
+    )
+    shape = ir.FunctionType(result, [argument.type for argument in given])
+    symbol = f"llvm.masked.{name}.v{run.count}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), given)
 
 
 def _lanes_of(array: Any) -> Any:
@@ -104,11 +122,14 @@ def load(_: Any, array: Any, index: Any) -> Any:
     kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, padded, short, left = _run(context, builder, signature, arguments)
-        with builder.if_then(short, likely=False):
-            builder.store(padded.type.pointee(None), padded)
-            cgutils.raw_memcpy(builder, padded, address, left, array.dtype.bitwidth // 8)
-        run = builder.load(builder.select(short, padded, address), align=8)
+        address, short, left = _run(context, builder, signature, arguments)
+        found = cgutils.alloca_once(builder, address.type.pointee)
+        with builder.if_else(short, likely=False) as (at_the_end, within):
+            with at_the_end:
+                builder.store(_masked(builder, address, left), found)
+            with within:
+                builder.store(builder.load(address, align=8), found)
+        run = builder.load(found)
         if kind == REAL:
             return run
         return whole(builder, [_shuffle(builder, run, run, range(part, 2 * WIDTH, 2)) for part in (0, 1)], COMPLEX)
@@ -122,12 +143,14 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     kind = _lanes_of(array)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, padded, short, left = _run(context, builder, signature, arguments)
+        address, short, left = _run(context, builder, signature, arguments)
         run, imaginary = [*parts(context, builder, arguments[2], value), VECTOR(None)][:2]
         if kind == COMPLEX:
             run = _shuffle(builder, run, imaginary, [n // 2 + n % 2 * WIDTH for n in range(2 * WIDTH)])
-        builder.store(run, builder.select(short, padded, address), align=8)
-        with builder.if_then(short, likely=False):
-            cgutils.raw_memcpy(builder, address, padded, left, array.dtype.bitwidth // 8)
+        with builder.if_else(short, likely=False) as (at_the_end, within):
+            with at_the_end:
+                _masked(builder, address, left, run)
+            with within:
+                builder.store(run, address, align=8)
 
     return (types.none(array, index, value), generate) if kind and common(kind, value) == kind else None

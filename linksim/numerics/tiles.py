@@ -6,6 +6,7 @@ complex entry holds its eight real parts and then its eight imaginary parts, so 
 In a kernel, ``tile(array, t)[r, c]`` reads or writes `Lanes`. No bounds are checked.
 """
 
+import ctypes
 import math
 import operator
 import threading
@@ -40,8 +41,10 @@ inner: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(err
 
 
 def empty(count: int, *shape: int, dtype: Any = float) -> Tiles:
-    """Room for `count` tiles of that shape."""
-    return np.empty((count, *shape, WIDTH), dtype)
+    """Room for `count` tiles of that shape. It starts on a cache line, so that no load straddles two."""
+    memory = np.empty(count * math.prod(shape) * WIDTH * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory))  # faster than `memory.ctypes.data`
+    return np.ndarray((count, *shape, WIDTH), dtype, memory, -address % _CACHE_LINE)
 
 
 def scratch(*shapes: tuple[int, int]) -> tuple[Tiles, ...]:
@@ -51,13 +54,7 @@ def scratch(*shapes: tuple[int, int]) -> tuple[Tiles, ...]:
 
 @lru_cache(maxsize=64)
 def _scratch(thread: int, shapes: tuple[tuple[int, int], ...]) -> tuple[Tiles, ...]:
-    return tuple(map(_aligned, shapes))
-
-
-def _aligned(shape: tuple[int, int]) -> Tiles:
-    """A tile that starts on a cache line, so that no load straddles two."""
-    memory = np.empty(math.prod(shape) * WIDTH * 16 + _CACHE_LINE, np.uint8)
-    return np.ndarray((1, *shape, WIDTH), complex, memory, -memory.ctypes.data % _CACHE_LINE)
+    return tuple(empty(1, *shape, dtype=complex) for shape in shapes)
 
 
 def to_tiles(values: NDArray[Any], padding: float = 0.0) -> Tiles:

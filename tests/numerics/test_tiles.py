@@ -30,12 +30,13 @@ def _exercise(arrays):
         out[2] = lanes.where((x[0] > 0) & (x[1] < x[0]), lanes.absolute(x[1]), lanes.squared(a[0, 0]))
         out[3] = lanes.larger(x[0], 0.5) - lanes.smaller(x[0], x[1]) * lanes.real(a[1, 1])
         out[4] = lanes.sum_lanes(x[0]) + int(lanes.any_lane(x[1] > 1.5))
+        out[5] = lanes.where(x[0] > 0, a[0, 2], x[1]) + lanes.where(x[1] > 0, 2.0, a[1, 2])
 
 
 def test_lanes_compute_what_numpy_does():
     rng = np.random.default_rng(1)
     a, x = gaussian(rng, 2, 3, 40), rng.standard_normal((2, 40))
-    gram, out = to_tiles(np.eye(2)[:, :, None] * np.ones(40, complex)), empty(5, 5, dtype=complex)
+    gram, out = to_tiles(np.eye(2)[:, :, None] * np.ones(40, complex)), empty(5, 6, dtype=complex)
     _exercise((to_tiles(a), to_tiles(x), gram, out))
     dense = np.eye(2) + np.einsum("rnm,cnm->mrc", a, a.conj())
     np.testing.assert_allclose(from_tiles(gram, 40).transpose(2, 0, 1), np.linalg.inv(dense))
@@ -45,5 +46,6 @@ def test_lanes_compute_what_numpy_does():
         np.where((x[0] > 0) & (x[1] < x[0]), abs(x[1]), abs(a[0, 0]) ** 2),
         np.maximum(x[0], 0.5) - x.min(axis=0) * a[1, 1].real,
         np.repeat(x[0].reshape(5, 8).sum(axis=1) + (x[1] > 1.5).reshape(5, 8).any(axis=1), 8),
+        np.where(x[0] > 0, a[0, 2], x[1]) + np.where(x[1] > 0, 2.0, a[1, 2]),
     ]
     np.testing.assert_allclose(from_tiles(out, 40), expected)

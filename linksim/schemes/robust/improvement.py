@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
-from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, sum_rows, to_tiles
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
+from linksim.numerics.lanes import WIDTH, larger, spread, sum_lanes
+from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, tile, to_tiles
 from linksim.schemes.robust.lbfgs import Reading, maximize_tiles
 from linksim.schemes.robust.preconditioner import Preconditioner
 from linksim.schemes.robust.surrogate import Surrogate
@@ -115,7 +116,7 @@ def ascend(
     for steps in rounds:
         lagrangian = _Lagrangian(surrogate, prices, budgets, stiffness, shared)
         lagrangian.climb(position, steps)
-        prices = lagrangian.prices()
+        prices, _ = lagrangian.weigh()
     return Draft.of(surrogate.relay(position), surrogate), from_tiles(prices, 1 if shared else surrogate.subcarriers)
 
 
@@ -128,9 +129,12 @@ class _Lagrangian:
         self.stiffness = stiffness * scale / budgets
         self.preconditioner = Preconditioner(at, scale)
 
-    def prices(self) -> Tiles:
-        """The budgets' prices, which rise with their use."""
-        return np.maximum(self.multipliers + self.stiffness * (self._mean(self.at.paths.usage) - self.budgets), 0)
+    def weigh(self) -> tuple[Tiles, Tiles]:
+        """The budgets' prices, which rise with their use, and the Lagrangian's value."""
+        usage, secrecy = self._mean(self.at.paths.usage), self._mean(self.at.terms.secrecy)
+        prices, merit = np.empty(self.stiffness.shape), np.empty((len(self.stiffness), 1, WIDTH))
+        _weigh((usage, secrecy, self.multipliers, self.budgets, self.stiffness), prices, merit)
+        return prices, merit
 
     def climb(self, position: Tiles, steps: int) -> None:
         """Move `position`, and the surrogate which stands there, some steps uphill."""
@@ -144,11 +148,34 @@ class _Lagrangian:
         self.at.evaluate(position)
 
     def _read(self, gradient: Tiles, natural: Tiles) -> Reading:
-        prices = self.prices()
+        prices, merit = self.weigh()
         self.at.slopes(prices, gradient)
         self.preconditioner.apply(gradient, natural)
-        secrecy, cost = self._mean(self.at.terms.secrecy), prices**2 / (2 * self.stiffness)
-        return Reading(sum_rows(secrecy) - sum_rows(cost), gradient, natural)
+        return Reading(merit, gradient, natural)
 
     def _mean(self, values: Tiles) -> Tiles:
-        return np.einsum("trl->r", values)[None, :, None] / self.at.subcarriers if self.shared else values
+        return _band_mean(values, self.at.subcarriers) if self.shared else values
+
+
+@kernel
+def _band_mean(values: Tiles, subcarriers: int) -> Tiles:
+    """Each row's mean over the subcarriers, as one tile that stands for all."""
+    means = np.empty((1, values.shape[1], WIDTH))
+    for row in range(values.shape[1]):
+        total = spread(0.0)
+        for t in range(len(values)):
+            total += tile(values, t)[row]
+        tile(means, 0)[row] = sum_lanes(total) / subcarriers
+    return means
+
+
+@kernel
+def _weigh(given: tuple[Tiles, ...], all_prices: Tiles, merits: Tiles) -> None:
+    for t in range(len(merits)):
+        (usage, secrecy, multipliers, budgets, stiffness), prices, merit = tile((given, all_prices, merits), t)
+        merit[0] = 0.0
+        for k in range(prices.rows):
+            prices[k] = larger(multipliers[k] + stiffness[k] * (usage[k] - budgets[k]), 0.0)
+            merit[0] -= prices[k] * prices[k] / (2 * stiffness[k])
+        for i in range(secrecy.rows):
+            merit[0] += secrecy[i]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.numerics.algebra import multiply
+from linksim.numerics.algebra import gram_of, multiply
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
 from linksim.numerics.lanes import WIDTH, larger, real, spread, squared, where
 from linksim.numerics.tiles import Tiles, adjoint, empty, for_all, from_tiles, split, sum_rows, tile, to_tiles
@@ -117,9 +117,9 @@ def _forward(estimates: Estimates, position: Tiles, all_paths: _Paths, moments: 
         relay, amplitudes = split(tile(position, t), outputs, known.f.rows)
         multiply(known.g, relay, paths.forwarded, 0.0)
         multiply(relay, known.f, paths.sent, 0.0)
-        multiply(relay, adjoint(relay), paths.gram, 0.0)
+        gram_of(relay, paths.gram)
         multiply(paths.forwarded, known.f, at.mean, 0.0)
-        multiply(paths.forwarded, adjoint(paths.forwarded), at.noise, 0.0)
+        gram_of(paths.forwarded, at.noise)
         size = fourth = spread(0.0)
         for a in range(outputs):
             size += real(paths.gram[a, a])

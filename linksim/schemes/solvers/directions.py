@@ -48,7 +48,7 @@ class Directions(NamedTuple):
         grams = np.stack([multiply(adjoint(a), b) for a, b in ((f, f), (base, base), (beam, base), (beam, beam))])
         diagonal(grams[0])[~heard] = 1  # a user that the relay does not hear has v_i = 0 and constrains nobody
         relayed = multiply(g, base)
-        own = diagonal(h) + diagonal(relayed)
+        own = np.add(diagonal(h), diagonal(relayed), order="C")
         return cls(usable, base, diagonal(grams[1]).real.copy(), beam, beam_gain, relayed, own, f, grams)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.model import Channels, Design
-from linksim.numerics.algebra import fetch, invert, multiply, row_power
+from linksim.numerics.algebra import fetch, gram_of, invert, invert_gram, multiply, row_power
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel, plain_complex
-from linksim.numerics.lanes import WIDTH, Lanes, larger, real, spread, squared, where
+from linksim.numerics.lanes import WIDTH, spread, squared, where
 from linksim.numerics.rows import load, store
 from linksim.numerics.stacks import stack, unstack
-from linksim.numerics.tiles import Tile, Tiles, adjoint, inner, scratch, tile
+from linksim.numerics.tiles import Tiles, adjoint, scratch, tile
 from linksim.schemes.solvers.water_filling import Filling, water_fill
 
 # A link counts as cancelled if what remains is this small against the link itself, or is rounding error in g R f.
@@ -147,7 +147,9 @@ def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work:
     for m in range(0, len(inflation), WIDTH):
         fetch(links.f, m, f)
         fetch(links.g, m, g)
-        store(inflation, (m,), _invert_gram(g, a) * _invert_gram(adjoint(f), b))
+        gram_of(g, x)
+        gram_of(adjoint(f), ax)
+        store(inflation, (m,), invert_gram(x, a) * invert_gram(ax, b))
         for j in range(users):
             for i in range(users):
                 x[j, i], curvature[j, i] = load(links.h, (j, i, m)) * (0 if i == j else -1), a[j, i] * b[i, j]
@@ -166,18 +168,6 @@ def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work:
         for r in range(relay.rows):
             for c in range(relay.rows):
                 store(relays, (r, c, m), relay[r, c])
-
-
-@inner
-def _invert_gram(rows: Tile, inverse: Tile) -> Lanes:
-    """Invert the rows' Gram matrix, and return its inflation as `stacks.invert` does."""
-    multiply(rows, adjoint(rows), inverse, 0.0)
-    invert(inverse, 0.0)
-    inflation = spread(1.0)
-    for k in range(rows.rows):
-        entry = real(inverse[k, k])
-        inflation = larger(inflation, where(entry > 0, entry * row_power(rows, k), np.inf))
-    return inflation
 
 
 def _least_norm_by_svd(h: ComplexArray, f: ComplexArray, g: ComplexArray) -> ComplexArray:

@@ -8,8 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, abs2, kernel
-from linksim.numerics.stacks import adjoint, diagonal, invert, multiply
+from linksim.numerics.algebra import fetch, invert_gram
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel
+from linksim.numerics.lanes import WIDTH, Lanes, any_lane, conj, larger, real, root, spread, squared, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.stacks import adjoint, multiply
+from linksim.numerics.tiles import Tiles, empty, from_tiles, inner, scratch, tile
 from linksim.schemes.solvers.directions import Directions
 
 # Members whose f_i are closer to dependent than this would lose half the digits of the relay's noise power.
@@ -35,22 +39,20 @@ class _Quadratics(NamedTuple):
 
     UE i gets its signal with the amplitude own + slope · z_i, in noise of the variance ue_constant +
     2 Re(z_i* ue_linear) + |z_i|² ue_square. The relay spends base_load + |z_i|² on each unit of that signal, and
-    ‖R‖² = relay_constant + 2 Re(zᴴ relay_linear) + zᴴ relay_cross z on its noise. `slope` is 0 for all but members,
-    and `serving`, (K,), says who is a member anywhere. `relay_constant` is (M,), `relay_cross` is (K, K, M), and
-    `relay_square` is its diagonal.
+    ‖R‖² = relay_constant + 2 Re(zᴴ relay_linear) + zᴴ relay_cross z on its noise. `member` is 1 or 0, and `own`,
+    `slope` and `base_load` are 0 with it. The tiles are (K,), but `relay_constant` is (1,) and `relay_cross` (K, K).
     """
 
-    serving: BoolArray
-    own: ComplexArray
-    slope: FloatArray
-    base_load: FloatArray
-    ue_constant: FloatArray
-    ue_linear: ComplexArray
-    ue_square: FloatArray
-    relay_constant: FloatArray
-    relay_linear: ComplexArray
-    relay_square: FloatArray
-    relay_cross: ComplexArray
+    member: Tiles
+    slope: Tiles
+    base_load: Tiles
+    ue_constant: Tiles
+    ue_square: Tiles
+    own: Tiles
+    ue_linear: Tiles
+    relay_linear: Tiles
+    relay_constant: Tiles
+    relay_cross: Tiles
 
 
 class Reduced(NamedTuple):
@@ -59,44 +61,31 @@ class Reduced(NamedTuple):
     Attributes:
         directions: those of the channels.
         members: (K, M). It is empty on a subcarrier where the wanted members have no such relay.
-        inverse: (K, K, M), (F_Sᴴ F_S)⁻¹, with zeros for the other users.
+        inverse: tiles (K, K) of (F_Sᴴ F_S)⁻¹, with zeros for the other users.
         quadratics: those functions.
     """
 
     directions: Directions
     members: BoolArray
-    inverse: ComplexArray
+    inverse: Tiles
     quadratics: _Quadratics
 
     @classmethod
     def of(cls, directions: Directions, wanted: BoolArray) -> "Reduced":
         """The problem in which the `wanted` users, (K, M), are neutralized."""
-        f_gram, base_base, beam_base, beam_beam = directions.grams
-        gram = np.where(wanted[:, None] & wanted, f_gram, np.eye(len(wanted))[:, :, None])
-        inverse, inflation = invert(gram)
-        members = wanted & ((inflation < _MOST_INFLATION) & (directions.usable | ~wanted).all(axis=0))
-        np.copyto(inverse, 0, where=~(members[:, None] & members))
-        weight, forwarded = inverse.transpose(1, 0, 2), multiply(directions.relayed, inverse)
-        quadratics = _Quadratics(
-            serving=np.asarray(members.any(axis=1)),
-            own=np.where(members, directions.own, 0),
-            slope=directions.beam_gain * members,
-            base_load=directions.base_load * members,
-            ue_constant=1 + (forwarded * directions.relayed.conj()).real.sum(axis=1),
-            ue_linear=directions.beam_gain * diagonal(forwarded),
-            ue_square=directions.beam_gain**2 * diagonal(inverse).real,
-            relay_constant=(base_base * weight).real.sum(axis=(0, 1)),
-            relay_linear=(beam_base * weight).sum(axis=1),
-            relay_square=diagonal(beam_beam).real * diagonal(inverse).real,
-            relay_cross=np.multiply(beam_beam, weight, order="C"),
-        )
-        return cls(directions, members, inverse, quadratics)
+        (users, subcarriers), count = wanted.shape, -(-wanted.shape[1] // WIDTH)
+        inverse, cross = empty(2, count, users, users, dtype=complex)
+        vectors = *empty(5, count, users), *empty(3, count, users, dtype=complex)
+        quadratics = _Quadratics._make([*vectors, empty(count, 1), cross])
+        wanted = wanted & (directions.usable | ~wanted).all(axis=0)
+        _reduce(directions, wanted.astype(float, "C"), inverse, quadratics, scratch((users, users), (users, users)))
+        return cls(directions, from_tiles(quadratics.member, subcarriers) > 0, inverse, quadratics)
 
     def relay(self, z: ComplexArray) -> ComplexArray:
         """(N, N, M): R = V F_S†."""
         f = self.directions.f
         sent = self.directions.base + z * self.directions.beam
-        unmix = multiply(self.inverse, adjoint(f))
+        unmix = multiply(from_tiles(self.inverse, z.shape[1]), adjoint(f))
         relay = multiply(sent, unmix)
         for _ in range(2):  # each pass removes the rounding error of the one before
             relay += multiply(sent - multiply(relay, f), unmix)
@@ -112,67 +101,97 @@ class Reduced(NamedTuple):
         The relay does nothing for a stream that is off, which keeps it off. A `least_share` above zero gives up the
         guarantee, and serves every member as if its SNR / (1 + SNR) were at least that.
         """
-        beams.noise_power[:] = self.quadratics.relay_constant
-        _step(self.quadratics, powers, relay_price, least_share, beams)
+        _step(self.quadratics, powers, relay_price, least_share, *beams)
 
 
 @kernel
-def _step(problem: _Quadratics, powers: FloatArray, relay_price: float, least_share: float, beams: Beams) -> None:
+def _reduce(
+    directions: Directions, all_wanted: FloatArray, inverses: Tiles, quadratics: _Quadratics, work: tuple[Tiles, ...]
+) -> None:
+    """Set the inverses and the quadratics. `all_wanted` holds 1 and 0."""
+    (gram, relayed), grams, users = tile(work, 0), directions.grams, len(all_wanted)
+    for t in range(len(inverses)):
+        inverse, out, m = tile(inverses, t), tile(quadratics, t), t * WIDTH
+        for i in range(users):
+            out.member[i] = load(all_wanted, (i, m))
+        for i in range(users):
+            for k in range(users):
+                gram[i, k] = where(out.member[i] * out.member[k] > 0, load(grams, (0, i, k, m)), 1.0 * (i == k))
+        sound = invert_gram(gram, inverse) < _MOST_INFLATION
+        for i in range(users):
+            for k in range(users):
+                inverse[i, k] = where(sound & (out.member[i] * out.member[k] > 0), inverse[i, k], 0.0)
+        fetch(directions.relayed, m, relayed)
+        out.relay_constant[0] = 0.0
+        for i in range(users):
+            out.member[i] = member = where(sound, out.member[i], 0.0)
+            out.slope[i] = slope = member * load(directions.beam_gain, (i, m))
+            out.own[i] = member * load(directions.own, (i, m))
+            out.base_load[i] = member * load(directions.base_load, (i, m))
+            out.ue_constant[i], out.ue_square[i], out.relay_linear[i] = 1.0, slope * slope * real(inverse[i, i]), 0.0
+            for k in range(users):
+                forwarded = spread(0j)
+                for n in range(users):
+                    forwarded += relayed[i, n] * inverse[n, k]
+                if k == i:
+                    out.ue_linear[i] = slope * forwarded
+                out.ue_constant[i] += real(forwarded * conj(relayed[i, k]))
+                out.relay_constant[0] += real(load(grams, (1, i, k, m)) * inverse[k, i])
+                out.relay_linear[i] += load(grams, (2, i, k, m)) * inverse[k, i]
+                out.relay_cross[i, k] = load(grams, (3, i, k, m)) * inverse[k, i]
+
+
+@kernel
+def _step(
+    problem: _Quadratics,
+    powers: FloatArray,
+    relay_price: float,
+    least_share: float,
+    z: ComplexArray,
+    gain: FloatArray,
+    loads: FloatArray,
+    noise_power: FloatArray,
+) -> None:
     """One round of minorize-maximize over the users, in place.
 
     With t = own + slope · z, noise n and share = SNR / (1 + SNR), the rate is bounded below, up to a constant, by
     share · (log |t|² − n / n_now). With the relay's power that is share · log |t|² − curvature · |z − centre|², whose
     maximum lies on the ray from t = 0 through the centre. Unlike a weighted-MMSE step, it stays long at high SNR.
-
-    The loops over the subcarriers are short and have no branches, so that they run in vector registers.
     """
-    serving, own, slopes, base_load, ue_constant, ue_linear, ue_square, _, relay_linear, relay_square, relay_cross = (
-        problem
-    )
-    z, gain, load, noise_power = beams
-    users, subcarriers = z.shape
-    pulls = np.empty((2, subcarriers), np.complex128)  # on z_i: with the users before i, and from those after it
-    centres, pushes = np.empty(subcarriers, np.complex128), np.empty(subcarriers)
-    for i in range(users):
-        if not serving[i]:
-            continue
-        for m in range(subcarriers):
-            pulls[0, m], pulls[1, m] = relay_linear[i, m], 0
-        for k in range(users):
-            later = 1 if k > i else 0
-            for m in range(subcarriers if serving[k] and k != i else 0):
-                pulls[later, m] += relay_cross[i, k, m] * z[k, m]
-        for m in range(subcarriers):
-            slope, here, p = slopes[i, m], z[i, m], powers[i, m]
-            noise = max(_quadratic(here, ue_constant[i, m], ue_linear[i, m], ue_square[i, m]), 1.0)
-            signal = p * abs2(own[i, m] + _scaled(here, slope))
-            noise_price = max(signal, least_share * (signal + noise)) / ((signal + noise) * noise)
-            curvature = noise_price * ue_square[i, m] + relay_price * (relay_square[i, m] + p)
-            pull = _scaled(ue_linear[i, m], noise_price) + _scaled(pulls[0, m] + pulls[1, m], relay_price)
-            reach = 1 / curvature if (slope > 0) & (curvature > 0) else 0.0
-            centres[m] = _scaled(here, 0.0 if reach > 0 else 1.0) - _scaled(pull, reach)
-            pushes[m] = 2 * noise_price * noise * slope * reach
-        for m in range(subcarriers):
-            slope, push = slopes[i, m], pushes[m]
-            t = own[i, m] + _scaled(centres[m], slope)
-            length = np.sqrt(abs2(t))
-            divisor = length + np.sqrt(length * length + 2 * push * slope) + 1e-150
-            ray, ray_length = t if length > 0 else 1 + 0j, length if length > 0 else 1.0
-            z[i, m] = centres[m] + _scaled(ray, push / (divisor * ray_length))
-        for m in range(subcarriers):
-            slope, here = slopes[i, m], z[i, m]
-            noise = max(_quadratic(here, ue_constant[i, m], ue_linear[i, m], ue_square[i, m]), 1.0)
-            gain[i, m] = abs2(own[i, m] + _scaled(here, slope)) / noise
-            load[i, m] = base_load[i, m] + (abs2(here) if slope > 0 else 0.0)
-            noise_power[m] = _quadratic(here, noise_power[m], pulls[0, m], relay_square[i, m])
+    users, count = len(z), len(problem.member)
+    for t in range(count):
+        store(noise_power, (t * WIDTH,), tile(problem.relay_constant, t)[0])
+    for i in range(users):  # outermost, so that the next tile need not wait for this one's roots
+        for t in range(count):
+            at, m = tile(problem, t), t * WIDTH
+            if not any_lane(at.member[i] > 0):
+                continue
+            earlier, later = at.relay_linear[i], spread(0j)  # the pull on z_i of the users before and after i
+            for k in range(i):
+                earlier += at.relay_cross[i, k] * load(z, (k, m))
+            for k in range(i + 1, users):
+                later += at.relay_cross[i, k] * load(z, (k, m))
+            slope, here, p, square = at.slope[i], load(z, (i, m)), load(powers, (i, m)), real(at.relay_cross[i, i])
+            noise = larger(_quadratic(here, at.ue_constant[i], at.ue_linear[i], at.ue_square[i]), 1.0)
+            signal = p * squared(at.own[i] + slope * here)
+            noise_price = larger(signal, least_share * (signal + noise)) / ((signal + noise) * noise)
+            curvature = noise_price * at.ue_square[i] + relay_price * (square + p)
+            reach = where((slope > 0) & (curvature > 0), 1 / curvature, 0.0)
+            pull = noise_price * at.ue_linear[i] + relay_price * (earlier + later)
+            centre, push = where(reach > 0, 0.0, here) - reach * pull, 2 * noise_price * noise * slope * reach
+
+            ray = at.own[i] + slope * centre
+            length = root(squared(ray))
+            divisor = length + root(length * length + 2 * push * slope) + 1e-150
+            here = centre + where(length > 0, ray, 1.0) * (push / (divisor * where(length > 0, length, 1.0)))
+
+            noise = larger(_quadratic(here, at.ue_constant[i], at.ue_linear[i], at.ue_square[i]), 1.0)
+            store(z, (i, m), here)
+            store(gain, (i, m), squared(at.own[i] + slope * here) / noise)
+            store(loads, (i, m), at.base_load[i] + where(slope > 0, squared(here), 0.0))
+            store(noise_power, (m,), _quadratic(here, load(noise_power, (m,)), earlier, square))
 
 
-@kernel
-def _quadratic(z: complex, constant: float, linear: complex, square: float) -> float:
-    return constant + 2 * (z.real * linear.real + z.imag * linear.imag) + square * abs2(z)
-
-
-@kernel
-def _scaled(z: complex, factor: float) -> complex:
-    """z · factor, which Numba would compute as a product of two complex numbers."""
-    return complex(z.real * factor, z.imag * factor)
+@inner
+def _quadratic(z: Lanes, constant: Lanes, linear: Lanes, square: Lanes) -> Lanes:
+    return constant + 2 * real(conj(z) * linear) + square * squared(z)

@@ -6,7 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from linksim.numerics.arrays import FloatArray, kernel
+from linksim.numerics.arrays import FloatArray, kernel, plain_array
+from linksim.numerics.lanes import WIDTH, Lanes, first_lane, larger, largest_lane, spread, sum_lanes, where
+from linksim.numerics.rows import load, store
+from linksim.numerics.tiles import inner
 
 _Response = TypeVar("_Response")
 _EXACT = 1e-12
@@ -24,18 +27,18 @@ class Filling(NamedTuple):
         return float(np.log1p(gain * self.powers).sum())
 
 
-def water_fill(gain: FloatArray, load: FloatArray, tx_power: FloatArray, relay_budget: float) -> Filling:
+def water_fill(gain: FloatArray, loads: FloatArray, tx_power: FloatArray, relay_budget: float) -> Filling:
     """Maximize Σ log(1 + gain · p) subject to Σ_m p[i, m] ≤ tx_power[i] and Σ load · p ≤ relay_budget.
 
     This is the paper's Q1 for diagonal W and X. Its solution is p = (1/(μ_i + λ · load) − 1/gain)⁺.
     """
     if relay_budget <= 0:
-        gain = np.where(load > 0, 0.0, gain)
+        gain = np.where(loads > 0, 0.0, gain)
     tx_prices: FloatArray = np.zeros(len(gain))
 
     def respond(relay_price: float) -> tuple[float, Filling]:
         nonlocal tx_prices
-        used, filling = fill_at(relay_price, gain, load, tx_power, tx_prices, _EXACT / 100)
+        used, filling = fill_at(relay_price, gain, loads, tx_power, tx_prices, _EXACT / 100)
         tx_prices = filling.tx_prices
         return used, filling
 
@@ -49,7 +52,7 @@ def water_fill(gain: FloatArray, load: FloatArray, tx_power: FloatArray, relay_b
 def fill_at(
     relay_price: float,
     gain: FloatArray,
-    load: FloatArray,
+    loads: FloatArray,
     tx_power: FloatArray,
     tx_prices: FloatArray,
     tolerance: float,
@@ -59,7 +62,7 @@ def fill_at(
     `tx_prices` is a guess. The budgets hold exactly, and the water levels to within the relative `tolerance`.
     """
     filling = Filling(np.empty(gain.shape), tx_prices.copy(), relay_price)
-    return _fill(gain, load, np.array(tx_power, float), tolerance, *filling), filling
+    return _fill(plain_array(gain), plain_array(loads), np.array(tx_power, float), tolerance, *filling), filling
 
 
 def find_price(
@@ -107,7 +110,7 @@ def find_price(
 @kernel
 def _fill(
     gain: FloatArray,
-    load: FloatArray,
+    loads: FloatArray,
     tx_power: FloatArray,
     tolerance: float,
     powers: FloatArray,
@@ -119,28 +122,23 @@ def _fill(
     That mean is concave in μ_i, so every step lands at or below the root, and the steps then rise to it.
     """
     users, subcarriers = gain.shape
-    floor = np.empty(subcarriers)
-    used = 0.0
+    floors, used = np.empty(subcarriers + WIDTH), spread(0.0)
     for i in range(users):
-        budget, lowest, best = tx_power[i], 0.0, 0
-        for m in range(subcarriers):
-            floor[m] = 1 / gain[i, m]
-            powers[i, m] = 1 / (budget + floor[m]) - relay_price * load[i, m]
-        for m in range(subcarriers):
-            if powers[i, m] > lowest:  # the price at which this stream alone takes the whole budget
-                lowest, best = powers[i, m], m
+        budget, highest = tx_power[i], spread(0.0)
+        for m in range(0, subcarriers, WIDTH):
+            floor = 1 / load(gain, (i, m))
+            store(floors, (m,), floor)
+            highest = larger(highest, 1 / (budget + floor) - relay_price * load(loads, (i, m)))
+        lowest = first_lane(largest_lane(highest))  # the price at which one stream alone takes the whole budget
         price, total = max(tx_prices[i], lowest), 0.0
         for _ in range(100):
-            total = levels = squares = 0.0
-            for m in range(subcarriers):
-                level = 1 / (price + relay_price * load[i, m])
-                on = level > floor[m]
-                level = level if on else 0.0
-                depth = level - floor[m] if on else 0.0
-                powers[i, m] = depth
-                total += depth
-                levels += level
-                squares += level * level
+            depths = level_sums = square_sums = spread(0.0)
+            for m in range(0, subcarriers, WIDTH):
+                floor, level = load(floors, (m,)), 1 / (price + relay_price * load(loads, (i, m)))
+                level, depth = where(level > floor, level, 0.0), where(level > floor, level - floor, 0.0)
+                store(powers, (i, m), depth)
+                depths, level_sums, square_sums = depths + depth, level_sums + level, square_sums + level * level
+            total, levels, squares = _total(depths), _total(level_sums), _total(square_sums)
             step = levels * (total - budget) / ((levels - total + budget) * squares) if total > 0 else -price
             following = max(price + step, lowest)
             if not abs(following - price) * squares > tolerance * levels and (total > 0 or price == lowest):
@@ -148,9 +146,18 @@ def _fill(
             price = following
         tx_prices[i] = price
         if total == 0 and price > 0:  # so weak that the water level cannot be told from the lowest floor
+            best = 0
+            while best < subcarriers - 1 and 1 / (budget + floors[best]) - relay_price * loads[i, best] < lowest:
+                best += 1
             powers[i, best] = total = budget
         scale = budget / total if total > budget or (price > 0 and total > 0) else 1.0
-        for m in range(subcarriers):
-            powers[i, m] *= scale
-            used += powers[i, m] * load[i, m]
-    return used
+        for m in range(0, subcarriers, WIDTH):
+            scaled = scale * load(powers, (i, m))
+            store(powers, (i, m), scaled)
+            used += scaled * load(loads, (i, m))
+    return _total(used)
+
+
+@inner
+def _total(sums: Lanes) -> float:
+    return float(first_lane(sum_lanes(sums)))
