@@ -26,7 +26,7 @@ def against_pinv(
     draws = [linksim.replay(keys, "effin", drop).channels for drop in range(drops)]
     budgets = 10 ** (keys["power.tx_db"] / 10), 10 ** (keys["power.relay_db"] / 10)
     calls = {name: partial(_design_each, name, draws, budgets, csi_error) for name in targets}
-    times = seconds(calls | {"pinv": partial(_invert_each, list(map(_constraints, draws)))}, rounds=3)
+    times = seconds(calls | {"pinv": partial(_invert_each, list(map(_constraints, draws)))}, rounds=5)
     for name, target in targets.items():
         detail = f"{times[name] / drops * 1e3:.1f} ms against {times['pinv'] / drops * 1e3:.1f} ms"
         show(f"`{name}` over `pinv`, {label}", detail, times[name] / times["pinv"], most=target)

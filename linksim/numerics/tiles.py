@@ -28,8 +28,9 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from linksim.numerics.arrays import FloatArray, kernel, plain_array
+from linksim.numerics.arrays import kernel, plain_array
 from linksim.numerics.lanes import COMPLEX, REAL, VECTOR, WIDTH, common, parts, whole
+from linksim.numerics.rows import load, store
 
 Tiles: TypeAlias = NDArray[Any]
 Tile: TypeAlias = Any
@@ -43,7 +44,7 @@ inner: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(err
 def empty(count: int, *shape: int, dtype: Any = float) -> Tiles:
     """Room for `count` tiles of that shape. It starts on a cache line, so that no load straddles two."""
     memory = np.empty(count * math.prod(shape) * WIDTH * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(memory))  # faster than `memory.ctypes.data`
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory.data))  # faster than `memory.ctypes.data`
     return np.ndarray((count, *shape, WIDTH), dtype, memory, -address % _CACHE_LINE)
 
 
@@ -58,11 +59,12 @@ def _scratch(thread: int, shapes: tuple[tuple[int, int], ...]) -> tuple[Tiles, .
 
 
 def to_tiles(values: NDArray[Any], padding: float = 0.0) -> Tiles:
-    """Values with the subcarrier last as tiles, the last of which is filled up with `padding`."""
+    """Values with the subcarrier last as tiles. The last is filled up with `padding`, which needs real values."""
     values = plain_array(values.astype(complex if values.dtype.kind == "c" else float, copy=False))
     tiles = empty(-(-values.shape[-1] // WIDTH), *values.shape[:-1], dtype=values.dtype)
-    tiles[-1] = padding
-    _copy(values.ravel().view(float), tiles.ravel().view(float), values.shape[-1], values.itemsize // 8, True)
+    _copy_in(values.reshape(-1, values.shape[-1]), tiles.reshape(len(tiles), -1, WIDTH))
+    if padding:
+        tiles[-1, ..., 1 + (values.shape[-1] - 1) % WIDTH :] = padding
     return tiles
 
 
@@ -79,23 +81,22 @@ def sum_rows(tiles: Tiles) -> Tiles:
 def from_tiles(tiles: Tiles, subcarriers: int) -> NDArray[Any]:
     """The inverse of `to_tiles`."""
     values = np.empty((*tiles.shape[1:-1], subcarriers), tiles.dtype)
-    _copy(values.ravel().view(float), tiles.ravel().view(float), subcarriers, values.itemsize // 8, False)
+    _copy_out(plain_array(tiles).reshape(len(tiles), -1, WIDTH), values.reshape(-1, subcarriers))
     return values
 
 
 @kernel
-def _copy(values: FloatArray, tiles: FloatArray, subcarriers: int, parts: int, inward: bool) -> None:
-    """Copy between the two layouts, given as flat real numbers, of which an entry has one or two `parts`."""
-    rows = len(values) // (subcarriers * parts)
-    for row in range(rows):
-        for part in range(parts):
-            for m in range(subcarriers):
-                plain = np.uint64((row * subcarriers + m) * parts + part)
-                tiled = np.uint64(((m // WIDTH * rows + row) * parts + part) * WIDTH + m % WIDTH)
-                if inward:
-                    tiles[tiled] = values[plain]
-                else:
-                    values[plain] = tiles[tiled]
+def _copy_in(values: NDArray[Any], tiles: Tiles) -> None:
+    for t in range(len(tiles)):
+        for row in range(len(values)):
+            tile(tiles, t)[row] = load(values, (row, t * WIDTH))
+
+
+@kernel
+def _copy_out(tiles: Tiles, values: NDArray[Any]) -> None:
+    for t in range(-(-values.shape[1] // WIDTH)):
+        for row in range(len(values)):
+            store(values, (row, t * WIDTH), tile(tiles, t)[row])
 
 
 class _TileType(types.Type):

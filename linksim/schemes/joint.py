@@ -14,7 +14,7 @@ from linksim.schemes.solvers.selection import Proposal, Selector
 from linksim.schemes.solvers.water_filling import Filling
 
 _MOST_CHANGES = 40
-_LEAST_GAIN = 1e-4
+_LEAST_GAIN, _SMALL_GAIN = 1e-4, 1e-2
 
 
 def joint(channels: Channels, tx_power: FloatArray, relay_power: float) -> Design:
@@ -27,20 +27,23 @@ def joint(channels: Channels, tx_power: FloatArray, relay_power: float) -> Desig
 
 
 def neutralize_some(
-    channels: Channels, tx_power: FloatArray, relay_power: float, most_users: int, try_optin: bool = True
+    channels: Channels, tx_power: FloatArray, relay_power: float, most_users: int, thorough: bool = True
 ) -> Design:
-    """`joint`, with at most `most_users` on a subcarrier. `optin` seldom adds more than 0.1 % to the rate."""
+    """`joint`, with at most `most_users` on a subcarrier.
+
+    Unless `thorough`, it leaves out the search's last small gains and `optin`, which seldom adds more than 0.1 %.
+    """
     links, budget = Links.of(channels), relay_power
     if relay_power == 0:  # a relay without power is a relay without links, whose budget does not matter
         links, budget = Links(links.h, np.zeros_like(links.f), np.zeros_like(links.g)), 1.0
     directions, chosen, rate = Directions.of(links), Design.outage(channels), 0.0
-    if best := _search(directions, tx_power, budget, most_users):
+    if best := _search(directions, tx_power, budget, most_users, thorough):
         streams = Streams.of(links, best.problem.relay(best.beams.z))
         if most_users < channels.users:  # users who need no neutralizing count too
             streams = streams._replace(gain=streams.gain * best.problem.members)
         filling = streams.fill(tx_power, budget)
         chosen, rate = streams.design(filling.powers), filling.rate(streams.gain)
-    if not try_optin or min(channels.antennas, most_users) < channels.users:
+    if not thorough or min(channels.antennas, most_users) < channels.users:
         return chosen
     rival = neutralize_everyone(Links.of(channels), tx_power, relay_power, directions, least=rate * (1 - 1e-6))
     if rival is None:
@@ -48,7 +51,9 @@ def neutralize_some(
     return max(chosen, rival, key=lambda design: (design.feasible, evaluate(channels, design).secrecy.sum()))
 
 
-def _search(directions: Directions, tx_power: FloatArray, relay_power: float, most_users: int) -> Iterate | None:
+def _search(
+    directions: Directions, tx_power: FloatArray, relay_power: float, most_users: int, thorough: bool
+) -> Iterate | None:
     """Local search over the members. A proposal is kept only if its ascent ends above the present rate."""
 
     def settle(start: Proposal, prices: Filling, tolerance: float = 3e-4, steps: int = 6) -> Iterate | None:
@@ -62,7 +67,7 @@ def _search(directions: Directions, tx_power: FloatArray, relay_power: float, mo
         return None
     selector, tried = Selector(directions, tx_power, relay_power, most_users), set()
     for _ in range(_MOST_CHANGES):
-        to_beat = best.rate * (1 + _LEAST_GAIN)
+        before, to_beat = best.rate, best.rate * (1 + _LEAST_GAIN)
         tried.add(_key(best.problem.members, best.filling.powers))
         for proposal in selector.proposals(best):
             if (key := _key(proposal.members, proposal.powers)) in tried:
@@ -73,6 +78,8 @@ def _search(directions: Directions, tx_power: FloatArray, relay_power: float, mo
                 best = trial
                 if best.rate > to_beat:
                     break
+        if not thorough and best.rate <= before * (1 + _SMALL_GAIN):
+            return best
         if best.rate <= to_beat:
             break
     return settle(Proposal(best.problem.members, best.beams.z, best.filling.powers), best.filling, 1e-5, 50) or best

@@ -41,7 +41,7 @@ def robust(channels: Channels, tx_power: FloatArray, relay_power: float, *, csi_
 
     # Trial points may overflow. They are then not taken.
     with np.errstate(all="ignore"):
-        neutralizing = enter(neutralize_some(channels, tx_power, relay_power, channels.users, try_optin=exact))
+        neutralizing = enter(neutralize_some(channels, tx_power, relay_power, channels.users, thorough=exact))
         for full, orthogonal in ((ic_fs, ic_os), (repeater_fs, repeater_os)):
             # Orthogonal sharing is never far above full sharing.
             if enter(full(channels, tx_power, relay_power)) >= neutralizing / 2 or exact:

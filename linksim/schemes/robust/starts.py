@@ -20,8 +20,9 @@ _MOST_UNKNOWN = 8.0
 
 def shares(members: BoolArray) -> FloatArray:
     """(K + 1, M): each subcarrier's budgets, if all subcarriers had as many members and the users took turns."""
-    users, count = members.shape
-    return np.vstack([np.broadcast_to(users / np.maximum(members.sum(axis=0), 1), members.shape), np.ones(count)])
+    budgets = np.ones((len(members) + 1, members.shape[1]))
+    budgets[:-1] = len(members) / np.maximum(members.sum(axis=0), 1)
+    return budgets
 
 
 def starts(surrogate: Surrogate, able: BoolArray) -> list[Draft]:
