@@ -1,13 +1,14 @@
 """Finding the channels among the variables of a file, whatever its format. Messages do not name the file."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.errors import InputError
+from linksim.errors import InputError, LinksimWarning
 
 MAX_FILE_BYTES = 2 * 2**30
 MAX_DEPTH = 8
@@ -15,7 +16,10 @@ NAMES = ("h", "f", "g")
 DELAYS = {name: f"{name}_delays_s" for name in NAMES}
 
 # Paths whose delays were overlooked would pass for subcarriers.
-_DELAY_LIKE = re.compile(r"[hfg]_?delays?(_[mnu]?s)?", re.IGNORECASE)
+_DELAY = r"(path_?)?(delay|tau)s?(_[mnu]?s)?"
+_DELAY_LIKE = re.compile(rf"[hfg]_?{_DELAY}|{_DELAY}_[hfg]", re.IGNORECASE)
+# These may as well be left over from computing the subcarriers.
+_MAYBE_DELAYS = re.compile(_DELAY, re.IGNORECASE)
 
 
 class Stored(NamedTuple):
@@ -99,12 +103,19 @@ def _wanted(members: dict[str, Any]) -> dict[str, Tree]:
             f"it has {_listed(present + lookalikes)}, but not {_listed(missing)}. Paths need the delays of all three "
             "arrays, in seconds and under just these names. For gains on subcarriers, save no delays."
         )
+    if missing and (unread := [key for key in members if _MAYBE_DELAYS.fullmatch(key)]):
+        warnings.warn(
+            f"Beside h, f and g there is {_listed(unread)}, which is not read, so the gains count as subcarriers. If "
+            f"they are paths, give their delays as {_listed(missing)}.",
+            LinksimWarning,
+            stacklevel=2,
+        )
     return {name: members[spellings[name]] for name in (*NAMES, *DELAYS.values()) if name in spellings}
 
 
 def matters(name: str) -> bool:
     """Whether a variable beside h, f and g has to be looked at."""
-    return name.lower() in NAMES or bool(_DELAY_LIKE.fullmatch(name))
+    return name.lower() in NAMES or bool(_DELAY_LIKE.fullmatch(name) or _MAYBE_DELAYS.fullmatch(name))
 
 
 def has_all(members: Iterable[str]) -> bool:

@@ -13,7 +13,7 @@ from linksim.channel.files.links import StoredLinks, arrange
 from linksim.channel.files.orders import AXES, Order, parse_axes
 from linksim.channel.files.tree import NAMES, channel_arrays, held
 from linksim.channel.own.stored import StoredChannels
-from linksim.errors import InputError
+from linksim.errors import InputError, LinksimWarning
 from linksim.model import Channels
 
 Axes = Mapping[str, str] | str | None
@@ -38,6 +38,8 @@ def read_channel_file(path: str | os.PathLike[str], axes: Axes = None) -> Stored
         raise InputError(f"Channel file {path}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"Channel file {path} cannot be opened: {error.strerror}. Check channel.file.") from error
+    except LinksimWarning:  # where warnings are errors
+        raise
     except Exception as error:  # the readers raise a dozen unrelated types for damaged bytes
         raise InputError(f"Channel file {path} is truncated or damaged ({error}). Copy or save it again.") from error
     try:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from linksim.channel import DropSpec, Shape, read_channel_arrays, read_channel_file
-from linksim.errors import InputError
+from linksim.errors import InputError, LinksimWarning
 from linksim.numerics.noise import complex_normal
 
 SIONNA = "batch, rx, rx antenna, tx, tx antenna, time, subcarrier"
@@ -128,6 +128,7 @@ def test_padding_is_ignored_whatever_its_delay(gain, delay):
     [
         ({"g_delays_s": None}, None, "h_delays_s, but not g_delays_s|f_delays_s, but not g_delays_s"),
         ({"h_delays_s": None, "f_delays_s": None, "g_delays_s": None, "h_delays_ns": 5}, None, "h_delays_ns, but not"),
+        ({"h_delays_s": None, "f_delays_s": None, "g_delays_s": None, "tau_g": 5}, None, "tau_g, but not"),
         ({"h_delays_s": None, "f_delays_s": None, "g_delays_s": None}, "drop, path, rx, tx", "no delays"),
         ({}, "drop, subcarrier, rx, tx", "write path in place"),
         ({"f_delays_s": -1e-9}, None, "f_delays_s is -1e-09 at drop 1, path 1, rx 1, tx 1"),
@@ -142,6 +143,16 @@ def test_padding_is_ignored_whatever_its_delay(gain, delay):
 def test_unusable_paths_are_named(change, axes, message):
     with pytest.raises(InputError, match=f"channel.source.*({message})"):
         read_channel_arrays(paths() | change, axes)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["tau", "Delays", "pathDelays"])
+def test_delays_under_a_name_of_no_array_are_not_overlooked(name, tmp_path):
+    more = {name: np.arange(6) * 1e-7}
+    savemat(tmp_path / "site.mat", responses() | more)
+    with pytest.raises(LinksimWarning, match=f"there is {name}, which is not read.*h_delays_s"):
+        read_channel_file(tmp_path / "site.mat")
+    assert_holds(read_channel_arrays(paths() | more), paths())
 
 
 def test_a_list_of_drops_is_padded():
