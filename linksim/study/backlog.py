@@ -112,9 +112,9 @@ class Backlog:
         self.total += sign * sum(tally.drops if tally.stopped_by else tally.curve.rule.drops for tally in tallies)
 
     def _size(self, point: Point, tallies: list[Tally], first: int, slots: int) -> int:
-        """Drops for half a second at first and up to half a minute in a long run; fewer near the end."""
+        """Drops for a second at first and up to half a minute in a long run; fewer near the end."""
         seconds = self._seconds.get(point, self._latest_seconds) * len(tallies)
-        by_time = min(max((time.monotonic() - self._started) / 50, 0.5), 30) / seconds
+        by_time = min(max((time.monotonic() - self._started) / 50, 1), 30) / seconds
         to_share = max((self.total - self.done) / len(tallies) / (2 * slots - 1), 0.1 / seconds)
         setup, rule = point.setup, tallies[0].curve.rule
         to_check = max(rule.next_check(first) - first, first, 1)

@@ -21,10 +21,12 @@ Series = tuple[str, str, int, ComplexArray]
 
 def example_columns(point: Point, schemes: dict[str, str | Scheme]) -> dict[str, Any]:
     """The layout, and each scheme's first block of drop 0, in the columns scheme, series, user, x and y."""
-    drop, series = draw(point, 0), list(_layout(point))
-    for name, scheme in schemes.items():
-        series.extend(_block(name, attempt(drop, designer(point, scheme))[0].first_block))
-    return _columns(series)
+    drop, series = draw(point, 0), list[Series]()
+    # The study's first jobs run beside this one. In opposite orders, the workers compile different kernels and then
+    # find each other's on disk.
+    for name, scheme in reversed(schemes.items()):
+        series[:0] = _block(name, attempt(drop, designer(point, scheme))[0].first_block)
+    return _columns([*_layout(point), *series])
 
 
 def layout_columns(point: Point) -> dict[str, Any]:
