@@ -18,7 +18,7 @@ from linksim import gallery
 from linksim.errors import FaultError, InputError, LinksimWarning, OutdatedReportWarning
 
 if TYPE_CHECKING:
-    from linksim import Scenario
+    from linksim import Results, Scenario
 
 app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -85,19 +85,25 @@ def run(
     journal: Journal = False,
 ) -> None:
     """Run a study, or continue it."""
-    from linksim.scenario.scenario import folder_name
-
     study = _read(scenario, changes)
+    from linksim.scenario.scenario import folder_name
+    from linksim.study.engines import staying_workers
+
     out = out or Path("results", folder_name(study.name))
     if report:
         warnings.filterwarnings("ignore", category=OutdatedReportWarning)
-    try:
-        results = linksim.run(study, out, workers, scheduler=scheduler, progress=True)
-    except InputError:
-        raise
-    except (KeyboardInterrupt, Exception):
-        print(f"Stopped. Finished work is kept in {out}, and the same command continues it.", file=sys.stderr)
-        raise
+    with staying_workers():  # they draw the report's figures
+        try:
+            results = linksim.run(study, out, workers, scheduler=scheduler, progress=True)
+        except InputError:
+            raise
+        except (KeyboardInterrupt, Exception):
+            print(f"Stopped. Finished work is kept in {out}, and the same command continues it.", file=sys.stderr)
+            raise
+        _present(results, out, report, journal)
+
+
+def _present(results: "Results", out: Path, report: bool, journal: bool) -> None:
     from linksim.report import write_report
     from linksim.report.text import overview_table
 

@@ -38,6 +38,13 @@ def test_run_prints_the_table_and_stores_results_under_the_scenarios_name(comman
     assert (tmp_path / "results/small/report.html").exists()
 
 
+def test_the_workers_draw_the_same_report(command, tmp_path):
+    assert [command(f"run --workers {count} --out by{count}")[0] for count in (1, 2)] == [0, 0]
+    alone, shared = (tmp_path / name for name in ("by1", "by2"))
+    assert (shared / "report.html").read_text() == (alone / "report.html").read_text()
+    assert sorted(path.name for path in shared.glob("figures/*")) == sorted(p.name for p in alone.glob("figures/*"))
+
+
 def test_set_changes_keys_as_a_shell_passes_them(command):
     assert command("run --workers 1 --no-report --out o --set power.tx_db=15 --set schemes=[joint,ic-os]")[0] == 0
     scenario = linksim.load("o").scenario

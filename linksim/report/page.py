@@ -2,8 +2,8 @@
 
 import base64
 import os
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -19,6 +19,7 @@ from linksim.report.words import COLUMNS, SCHEMES, name_of, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.results import cautions_of
 from linksim.results.store import write_atomically
+from linksim.study.engines import share_out
 
 _MAX_ROWS, _OPEN_ROWS = 1000, 20  # a longer table is folded
 
@@ -49,7 +50,9 @@ def write_report(
         raise InputError("These results were not stored, so the report has no folder. Give one.")
     folder = Path(folder)
     rows_at(results.summary, {"user": user})
-    figures = [_write_plate(plate, folder / "figures", journal) for plate in plates(results, user, journal)]
+    shown = list(plates(results, user, journal))
+    slowest_first = sorted(shown, key=lambda plate: -len(plate.plots))
+    pictures = dict(share_out([partial(_write_plate, plate, folder / "figures", journal) for plate in slowest_first]))
     for ending in ("csv", "mat", "tex"):
         results.export(folder / f"summary.{ending}")
     tables = {"All users together": overview(results), "Each user": detail(results)}
@@ -61,7 +64,8 @@ def write_report(
         findings=findings(results),
         schemes={name: SCHEMES.get(name, ("", "a scheme of your own"))[1] for name in results.scenario["schemes"]},
         cautions=cautions_of(results),
-        figures=figures,
+        plates=shown,
+        pictures=pictures,
         tables=tables,
         columns=COLUMNS,
         name_of=name_of,
@@ -84,8 +88,8 @@ def _width_rem(table: pd.DataFrame) -> float:
     return total
 
 
-def _write_plate(plate: Plate, folder: Path, journal: bool) -> dict[str, Any]:
-    """Write a figure's files, and return what the page shows of it: a wide picture, and a narrow one for phones."""
+def _write_plate(plate: Plate, folder: Path, journal: bool) -> tuple[str, dict[str, str]]:
+    """Write a figure's files, and return its name and its pictures for the page: wide, and narrow for phones."""
     figures = {"wide": plate.wide(), "narrow": plate.narrow(journal)}
     pictures = {
         form: render(figure, "png", 600 if journal and form == "narrow" else 170) for form, figure in figures.items()
@@ -93,4 +97,4 @@ def _write_plate(plate: Plate, folder: Path, journal: bool) -> dict[str, Any]:
     filed = "narrow" if journal else "wide"
     write_atomically(folder / f"{plate.name}.png", pictures[filed])
     write_atomically(folder / f"{plate.name}.pdf", render(figures[filed], "pdf", 300))
-    return {"plate": plate} | {form: base64.b64encode(picture).decode() for form, picture in pictures.items()}
+    return plate.name, {form: base64.b64encode(picture).decode() for form, picture in pictures.items()}

@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import cloudpickle
 import loky
@@ -20,6 +21,8 @@ import linksim
 from linksim.errors import InputError
 from linksim.study.cluster import Cluster
 from linksim.study.work import perform
+
+_Result = TypeVar("_Result")
 
 MAX_WORKERS = 1024
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -87,6 +90,7 @@ def _end_with(parent: int) -> None:
 
 
 Engine = InProcess | Processes | Cluster
+_staying: ContextVar[list[Processes]] = ContextVar("staying")
 
 
 def lost_worker(error: BaseException) -> bool:
@@ -130,4 +134,27 @@ def open_engine(workers: int | None, scheduler: Any, functions: Iterable[Any]) -
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-        engine.close()
+        if isinstance(engine, Processes) and (kept := _staying.get(None)) is not None:
+            kept.append(engine)
+        else:
+            engine.close()
+
+
+@contextmanager
+def staying_workers() -> Iterator[None]:
+    """The local workers of a study inside this block stay until its end, for `share_out`."""
+    token = _staying.set([])
+    try:
+        yield
+    finally:
+        for engine in _staying.get():
+            engine.close()
+        _staying.reset(token)
+
+
+def share_out(calls: list[Callable[[], _Result]]) -> list[_Result]:
+    """The calls' results: from the workers that stay, or from this process if there are none or one has died."""
+    for engine in _staying.get([]):
+        with suppress(loky.BrokenProcessPool):
+            return [job.result()[0] for job in [engine.submit(call) for call in calls]]
+    return [call() for call in calls]

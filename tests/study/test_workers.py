@@ -13,7 +13,7 @@ import pytest
 import tomli_w
 
 import linksim
-from linksim.study.engines import Processes
+from linksim.study.engines import Processes, share_out, staying_workers
 from tests.helpers import TINY, assert_same, at_snr, even, run, scenario
 from tests.oracle import gaussian
 
@@ -69,6 +69,23 @@ def test_a_dead_worker_costs_nothing(tmp_path):
     keys = TINY | {"schemes": [dies_once(tmp_path / "died", os.getpid())], "stop.drops": 100}
     assert_same(run(keys, workers=2), run(keys))
     assert (tmp_path / "died").exists()
+
+
+def test_workers_that_stay_take_further_calls_and_then_end():
+    caller = os.getpid()
+
+    def dies_in_a_worker():
+        return "here" if os.getpid() == caller else os._exit(1)
+
+    with staying_workers():
+        run(TINY, workers=2)
+        workers = set(share_out([os.getpid] * 4))
+        assert caller not in workers
+    assert not any(map(psutil.pid_exists, workers))
+    assert share_out([os.getpid]) == [caller]
+    with staying_workers():
+        run(TINY, workers=2)
+        assert share_out([dies_in_a_worker, os.getpid]) == ["here", caller]
 
 
 def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):
