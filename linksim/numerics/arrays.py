@@ -60,6 +60,11 @@ def plain_complex(array: NDArray[Any]) -> ComplexArray:
     return plain_array(np.asarray(array, complex))
 
 
+def pairs(array: NDArray[Any]) -> FloatArray:
+    """`plain_complex`, with each real part beside its imaginary part along the last axis, for `lanes.times_pairs`."""
+    return plain_complex(array).view(float)
+
+
 def join(pieces: list[NDArray[_Number]], axis: int = -2) -> NDArray[_Number]:
     """Consecutive pieces of a grid, or along another axis of a waveform, as one. A single piece is not copied."""
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=axis)

@@ -142,6 +142,16 @@ def _across(combine: Callable[..., list[Any]]) -> Callable[..., list[Any]]:
     return rule
 
 
+def _times_pairs(code: Any, a: list[Any], b: list[Any]) -> list[Any]:
+    def pick(vectors: list[Any], source: Callable[[int], int]) -> Any:
+        order = ir.VectorType(ir.IntType(32), WIDTH)([*map(source, range(WIDTH))])
+        return code.shuffle_vector(vectors[0], vectors[-1], order)
+
+    straight = code.fmul(pick(a, lambda lane: lane & ~1), *b)
+    crossed = code.fmul(pick(a, lambda lane: lane | 1), pick(b, lambda lane: lane ^ 1))
+    return [pick([code.fsub(straight, crossed), code.fadd(straight, crossed)], lambda lane: lane + lane % 2 * WIDTH)]
+
+
 def _llvm(name: str) -> Callable[..., list[Any]]:
     shape, symbol = ir.FunctionType(VECTOR, [VECTOR]), f"llvm.{name}.v{WIDTH}f64"
     return lambda code, x: [code.call(cgutils.get_or_insert_function(code.module, shape, symbol), x)]
@@ -176,6 +186,9 @@ largest_lane = _unary(REAL, REAL, _across(_extreme(">")))  # likewise
 first_lane = _unary(REAL, types.float64, lambda code, x: [code.extract_element(*x, ir.IntType(32)(0))])
 any_lane = _unary(_MASK, types.boolean, _any_lane)
 larger, smaller = _binary(_extreme(">")), _binary(_extreme("<"))
+# The products of four complex numbers that lie in real lanes as they do in memory, each part beside the other. For a
+# number that is used once, that is faster than sorting the parts into complex lanes.
+times_pairs = _binary(_times_pairs)
 
 
 @intrinsic

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, plain_array
+from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, pairs, plain_array
+from linksim.numerics.lanes import WIDTH, spread, times_pairs
+from linksim.numerics.rows import load, store
 
 
 def stack(blocks: ComplexArray) -> ComplexArray:
@@ -38,17 +40,17 @@ def diagonal(matrices: NDArray[Any]) -> NDArray[Any]:
 def multiply(left: ComplexArray, right: ComplexArray) -> ComplexArray:
     """The product of each pair of matrices. An (antennas, symbols, M) grid is a stack too."""
     out = (np.empty if len(right) else np.zeros)((left.shape[0], right.shape[1], left.shape[2]), complex)
-    left, right = plain_array(left), plain_array(right)
+    arrays = pairs(left), pairs(right), out.view(float)
     for terms in _groups(len(right)):
-        _sum_terms(left, right, terms, out, terms[0] > 0)
+        _sum_terms(*arrays, terms, terms[0] > 0)
     return out
 
 
 def add_product(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
-    """Add the product of each pair of matrices to `out`."""
-    left, right = plain_array(left), plain_array(right)
+    """Add the product of each pair of matrices to a contiguous `out`."""
+    arrays = pairs(left), pairs(right), out.view(float)
     for terms in _groups(len(right)):
-        _sum_terms(left, right, terms, out, True)
+        _sum_terms(*arrays, terms, True)
 
 
 def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
@@ -74,16 +76,15 @@ def _groups(count: int) -> list[tuple[int, ...]]:
 
 
 @kernel
-def _sum_terms(left: ComplexArray, right: ComplexArray, terms: tuple[int, ...], out: ComplexArray, add: bool) -> None:
-    first = np.uint64(terms[0])
-    for r in range(out.shape[0]):
-        for c in range(out.shape[1]):
-            for m in range(out.shape[2]):
-                total = out[r, c, m] if add else 0j
+def _sum_terms(left: FloatArray, right: FloatArray, out: FloatArray, terms: tuple[int, ...], add: bool) -> None:
+    for c in range(out.shape[1]):
+        for r in range(out.shape[0]):
+            for m in range(0, out.shape[2], WIDTH):
+                total = load(out, (r, c, m)) if add else spread(0.0)
                 for term in range(len(terms)):
-                    n = first + np.uint64(term)
-                    total += left[r, n, m] * right[n, c, m]
-                out[r, c, m] = total
+                    n = terms[0] + term
+                    total += times_pairs(load(left, (r, n, m)), load(right, (n, c, m)))
+                store(out, (r, c, m), total)
 
 
 @kernel

@@ -9,7 +9,9 @@ from scipy.ndimage import convolve1d
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.dense_link import DenseReception
 from linksim.model.rates import Link, Reception
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, plain_array, power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, pairs, power
+from linksim.numerics.lanes import WIDTH, spread, times_pairs
+from linksim.numerics.rows import load, store
 from linksim.numerics.stacks import stack
 
 _NOISE_SAMPLES = 12
@@ -25,23 +27,24 @@ def remove_other_users(
     if not isinstance(link, BlockLink):
         others = [other for other in range(len(symbols)) if other != user]
         return np.array(received) - (symbols[others] @ link.gain[listening][:, others].swapaxes(2, 3)).sum(axis=1)
-    rest, symbols = np.empty((len(received), *symbols.shape[1:]), complex), plain_array(symbols)
-    gains = stack(link.gain).reshape(len(listening), len(symbols), -1, symbols.shape[2])
+    rest, sent = np.empty((len(received), *symbols.shape[1:]), complex), pairs(symbols)
+    gains = pairs(stack(link.gain)).reshape(len(listening), len(sent), -1, sent.shape[2])
     for index, receiver in enumerate(listening.nonzero()[0]):
-        _remove(plain_array(received[index]), symbols, gains[receiver], user, rest[index])
+        _remove(pairs(received[index]), sent, gains[receiver], user, rest[index].view(float))
     return rest
 
 
 @kernel
-def _remove(received: ComplexArray, symbols: ComplexArray, gains: ComplexArray, user: int, rest: ComplexArray) -> None:
-    """At one receiver, whose gains are (K, 1, M) or (K, T, M)."""
+def _remove(received: FloatArray, symbols: FloatArray, gains: FloatArray, user: int, rest: FloatArray) -> None:
+    """At one receiver, whose gains are (K, 1, M) or (K, T, M) `pairs`."""
     for t in range(len(received)):
         state = min(t, gains.shape[1] - 1)
-        for m in range(received.shape[1]):
-            rest[t, m] = received[t, m]
-        for other in range(len(symbols)):
-            for m in range(received.shape[1] if other != user else 0):
-                rest[t, m] -= gains[other, state, m] * symbols[other, t, m]
+        for m in range(0, received.shape[1], WIDTH):
+            left = load(received, (t, m))
+            for other in range(len(symbols)):
+                if other != user:
+                    left -= times_pairs(load(gains, (other, state, m)), load(symbols, (other, t, m)))
+            store(rest, (t, m), left)
 
 
 def equalize(received: ComplexArray, reception: Reception, user: int, listening: BoolArray) -> ComplexArray:
@@ -49,20 +52,21 @@ def equalize(received: ComplexArray, reception: Reception, user: int, listening:
     if isinstance(reception, BlockReception):
         weights, estimates = stack(reception.weights)[user], np.empty(received.shape[1:], complex)
         weights = weights.reshape(len(weights), -1, received.shape[2])
-        _weigh(plain_array(received), weights, listening.nonzero()[0], estimates)
+        _weigh(pairs(received), pairs(weights), listening.nonzero()[0], estimates.view(float))
         return estimates
     return _stack(received) @ reception.weights[user].T
 
 
 @kernel
-def _weigh(received: ComplexArray, weights: ComplexArray, rows: IntArray, estimates: ComplexArray) -> None:
-    """For the weights of all J receivers, (J, 1, M) or (J, T, M)."""
+def _weigh(received: FloatArray, weights: FloatArray, rows: IntArray, estimates: FloatArray) -> None:
+    """For the weights of all J receivers, (J, 1, M) or (J, T, M) `pairs`."""
     for t in range(len(estimates)):
         state = min(t, weights.shape[1] - 1)
-        for r in range(len(rows)):
-            weight = weights[rows[r], state]
-            for m in range(estimates.shape[1]):
-                estimates[t, m] = weight[m] * received[r, t, m] + (estimates[t, m] if r else 0j)
+        for m in range(0, estimates.shape[1], WIDTH):
+            total = spread(0.0)
+            for r in range(len(rows)):
+                total += times_pairs(load(weights, (rows[r], state, m)), load(received, (r, t, m)))
+            store(estimates, (t, m), total)
 
 
 def error_vectors(
