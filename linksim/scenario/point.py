@@ -8,8 +8,7 @@ from linksim.channel import ChannelModel, DropSpec, Layout, OwnChannels, Placeme
 from linksim.model import PerLink
 from linksim.network import Seeds, Setup, Stream
 from linksim.scenario.idle import unused_keys
-from linksim.scenario.keys import plain
-from linksim.scenario.resolve import updated
+from linksim.scenario.keys import plain, updated
 from linksim.scenario.schema import DEFAULTS, Settings
 from linksim.scenario.sweep import POSITION_KEYS
 

@@ -10,11 +10,10 @@ from linksim.channel import OwnChannels
 from linksim.errors import InputError
 from linksim.scenario.file import find_file, read_toml
 from linksim.scenario.idle import idle_cautions, unused_keys
-from linksim.scenario.keys import flatten, lookup, nest, plain, validate
+from linksim.scenario.keys import flatten, lookup, nest, plain, updated, validate
 from linksim.scenario.link_cautions import link_cautions
-from linksim.scenario.own_channels import Opener
+from linksim.scenario.own_channels import Opener, check_carrier, decided_keys
 from linksim.scenario.point import Point
-from linksim.scenario.resolve import resolve
 from linksim.scenario.schema import STUDY_KEYS, Settings
 from linksim.scenario.scheme_list import DEFAULT_SCHEMES, check_arguments, check_at, check_parameters, named_schemes
 from linksim.scenario.size import refuse_excess
@@ -140,7 +139,7 @@ class Scenario:
         for values in combinations(read_axes(given)):
             settings = validate({key: self._located(key, value) for key, value in (fixed | values).items()})
             own = opener.open(settings)
-            resolved.append(_Resolved(values, resolve(settings, own), own))
+            resolved.append(_Resolved(values, _resolve(settings, own), own))
         return resolved
 
     def _located(self, key: str, value: Any) -> Any:
@@ -153,6 +152,26 @@ class Scenario:
         for scheme in self.schemes.values():
             check_at(point, scheme)
         return point
+
+
+def _resolve(given: Settings, own: OwnChannels | None) -> Settings:
+    """The settings with every open choice made but the pilots' spacing. `own` is the user's channels, if any.
+
+    The channel's model is chosen first, then what the user's channels decide, and then each table's keys in turn.
+    """
+    settings = given.model_copy(update={"channel": given.channel.with_model(own)})
+    own = own if settings.channel.is_own else None
+    if own:
+        settings = updated(settings, decided_keys(own, settings))
+    for section in settings.sections:
+        settings = updated(settings, section.choices(settings))
+    for section in settings.sections:
+        for key, present, remedy in section.conflicts(settings):
+            if present:
+                raise InputError(f"{key} is {lookup(settings, key)!r}. {remedy}")
+    if own:
+        check_carrier(own, settings.ofdm)
+    return settings
 
 
 def _cautions(points: list[Point]) -> Iterator[str]:

@@ -10,12 +10,10 @@ from pydantic import Field
 from linksim.scenario.sections.channel import Channel
 from linksim.scenario.sections.coding import Coding
 from linksim.scenario.sections.csi import Csi
-from linksim.scenario.sections.design import DesignOptions
-from linksim.scenario.sections.eavesdroppers import EavesdropperKeys
+from linksim.scenario.sections.design import DesignOptions, Parameters
 from linksim.scenario.sections.layout import LayoutKeys
-from linksim.scenario.sections.network import NetworkKeys
+from linksim.scenario.sections.network import EavesdropperKeys, NetworkKeys
 from linksim.scenario.sections.ofdm import Ofdm
-from linksim.scenario.sections.parameters import Parameters
 from linksim.scenario.sections.power import Power
 from linksim.scenario.sections.relay import Relay
 from linksim.scenario.sections.secrecy import Secrecy

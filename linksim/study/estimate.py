@@ -20,8 +20,8 @@ import linksim
 from linksim.errors import InputError
 from linksim.model import Design
 from linksim.numerics.arrays import FloatArray
+from linksim.scenario.keys import updated
 from linksim.scenario.point import Point
-from linksim.scenario.resolve import updated
 from linksim.schemes import Scheme
 from linksim.study.work import attempt, designer, draw, guarded_design, perform
 

@@ -1,1 +1,1 @@
-"""The tables of a scenario. Each module has one table's keys, their rules, and what they build."""
+"""The tables of a scenario. Each module has a table's keys, their rules, and what they build."""

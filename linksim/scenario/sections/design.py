@@ -1,10 +1,14 @@
-"""[design]: options that go to the schemes that take them."""
+"""[design] and [parameters]: options for the schemes that take them, and users' keys for their own functions."""
 
 from collections.abc import Collection
-from typing import Annotated
+from numbers import Integral, Real
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
 
 from linksim.scenario.sections.section import Section
-from linksim.scenario.values import choice, count, number
+from linksim.scenario.values import choice, count, is_list, number, to_number
 from linksim.schemes import SCHEMES, Scheme, takes
 from linksim.schemes.baselines import REPEATER_GAINS
 from linksim.schemes.effin import SOLVERS
@@ -28,3 +32,19 @@ def unread_options(schemes: Collection[str | Scheme]) -> dict[str, str]:
         for key in DesignOptions.model_fields
         if not any(takes(scheme, key) and (isinstance(scheme, str) or key in FOR_ANY_SCHEME) for scheme in schemes)
     }
+
+
+def _value(value: Any) -> Any:
+    """What a stored scenario can hold: a switch, a number, a text, or a list of those."""
+    if is_list(value):
+        return tuple(map(_value, value))
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else to_number(value)
+    if isinstance(value, str):
+        return float(value) if value in ("inf", "-inf") else value
+    raise ValueError("Give a number, a text, true or false, or a list of those. Bind anything else to your function.")
+
+
+Parameters = dict[str, Annotated[Any, BeforeValidator(_value)]]

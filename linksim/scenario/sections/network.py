@@ -1,9 +1,13 @@
-"""[network]: how many of each node there are."""
+"""[network] and [eavesdroppers]: how many of each node there are, and how strong the eavesdroppers are."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
-from linksim.scenario.sections.section import Section
-from linksim.scenario.values import count
+from pydantic import BeforeValidator
+
+from linksim.network.threat import Threat
+from linksim.scenario.sections.section import Conflict, Section
+from linksim.scenario.values import choice, count, to_switch
 
 if TYPE_CHECKING:
     from linksim.scenario.schema import Settings
@@ -26,3 +30,26 @@ class NetworkKeys(Section):
             and len(listed) <= limit
             and name not in self.model_fields_set
         }
+
+
+class EavesdropperKeys(Section):
+    receiver: Annotated[str, choice(("window", "waveform"))] = "window"
+    colluding: Annotated[bool, BeforeValidator(to_switch)] = True
+
+    def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
+        keeps_all = self.receiver == "waveform"
+        yield Conflict(
+            "eavesdroppers.receiver",
+            keeps_all and not settings.channel.has_taps,
+            "What leaks between symbols depends on the paths' delays, and this channel is given by its subcarriers. "
+            "Use a channel.model or a file with paths, or set eavesdroppers.receiver = 'window'.",
+        )
+        yield Conflict(
+            "eavesdroppers.receiver",
+            keeps_all and settings.ofdm.domain != "time",
+            "The frequency domain has no samples between the symbols. Set ofdm.domain = 'time'.",
+        )
+
+    def build(self) -> Threat:
+        """The threat that the network reckons with."""
+        return Threat(self.receiver, self.colluding)
