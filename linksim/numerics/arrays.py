@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.numerics.cache import cache_for
+from linksim.numerics.cache import cached_jit
 
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 FloatArray = NDArray[np.floating[Any]]
@@ -16,7 +15,6 @@ BoolArray = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Number = TypeVar("_Number", bound=np.generic)
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,12 +22,8 @@ def kernel(function: _Function) -> _Function:
 
     `fastmath` must stay off. A loop picks its scalar or its vector form by the arrays' addresses, and if the two may
     round differently, the same seed no longer gives the same table.
-
-    The code is compiled again when the function changes, or a kernel or a constant that it reads from any file.
     """
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = cache_for(function, _OPTIONS)
-    return cast(_Function, compiled)
+    return cast(_Function, cached_jit(function))
 
 
 @kernel
@@ -41,13 +35,16 @@ def abs2(z: complex) -> float:
 def power(z: ComplexArray) -> FloatArray:
     """The squared magnitude of each entry."""
     if z.dtype == np.complex128 and z.flags.carray:
-        return _power(z.reshape(-1)).reshape(z.shape)
+        squares = np.empty(z.shape)
+        _power(z.reshape(-1), squares.reshape(-1))
+        return squares
     return z.real**2 + z.imag**2
 
 
 @kernel
-def _power(z: ComplexArray) -> FloatArray:
-    return z.real * z.real + z.imag * z.imag
+def _power(z: ComplexArray, squares: FloatArray) -> None:
+    for index in range(z.size):
+        squares[index] = abs2(z[index])
 
 
 def plain_array(array: NDArray[Any]) -> NDArray[Any]:

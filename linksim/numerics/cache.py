@@ -12,14 +12,23 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.serialize import dumps
 
 from linksim.errors import LinksimWarning
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _unkept: list[str] = []
 _said = False
+
+
+def cached_jit(function: Callable[..., Any]) -> Any:
+    """Numba's dispatcher for a function, with this cache."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = cache_for(function, _OPTIONS)
+    return compiled
 
 
 def cache_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:

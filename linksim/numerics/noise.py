@@ -1,4 +1,4 @@
-"""Complex Gaussian samples, the largest single cost of a drop.
+"""Circularly symmetric complex Gaussian samples.
 
 Long runs from an SFC64 generator are drawn by a kernel that holds the generator's state in registers. It gives the
 numbers of NumPy's `standard_normal`, to rounding, and leaves the same state, in a third of the time. The method is
