@@ -1,6 +1,8 @@
 """What a channel model is asked for, and what it gives back.
 
-There are K base stations, N relay antennas and J receivers: the K UEs, followed by L outside listeners.
+There are K base stations of T antennas each, N relay antennas, and J receivers of E antennas each: the K UEs,
+followed by L outside listeners. Row a·J + j of h and g is antenna a of receiver j, so the first antennas come first.
+Column i·T + t of h and f is antenna t of base station i.
 """
 
 from abc import ABC, abstractmethod
@@ -15,22 +17,45 @@ from linksim.numerics.arrays import ComplexArray, FloatArray
 
 @dataclass(frozen=True)
 class Shape:
-    """The sizes K, N, M and L of a network."""
+    """The sizes K, N, M, L, T and E of a network. With `surface`, the N antennas are a passive surface's elements."""
 
     users: int
     antennas: int
     subcarriers: int
     listeners: int = 0
+    station_antennas: int = 1
+    eavesdropper_antennas: int = 1
+    surface: bool = False
 
     @property
     def receivers(self) -> int:
         """J = K + L."""
         return self.users + self.listeners
 
+    @property
+    def rows(self) -> int:
+        """J·E, the receivers' antennas."""
+        return self.receivers * self.eavesdropper_antennas
+
+    @property
+    def columns(self) -> int:
+        """K·T, the base stations' antennas."""
+        return self.users * self.station_antennas
+
     def per_link(self, h: float = 1.0, f: float = 1.0, g: float = 1.0) -> PerLink:
         """One value for all direct links, one for all links to the relay and one for all links from it."""
-        j, k, n = self.receivers, self.users, self.antennas
+        j, k, n = self.rows, self.columns, self.antennas
         return PerLink(np.full((j, k), float(h)), np.full((n, k), float(f)), np.full((j, n), float(g)))
+
+    def per_antenna(self, nodes: PerLink) -> PerLink:
+        """Give every pair of antennas the value of its nodes, from h (J, K), f (1 or N, K) and g (J, 1 or N)."""
+        rows = np.arange(self.rows) % self.receivers
+        columns = np.arange(self.columns) // self.station_antennas
+        return PerLink(
+            nodes.h.take(rows, axis=0).take(columns, axis=1),
+            np.broadcast_to(nodes.f, (self.antennas, self.users)).take(columns, axis=1),
+            np.broadcast_to(nodes.g, (self.receivers, self.antennas)).take(rows, axis=0),
+        )
 
 
 class Heights(NamedTuple):
@@ -102,9 +127,9 @@ class Realization:
     """The channels of one drop, mean gains included.
 
     Attributes:
-        h: J × K, base stations to receivers.
-        f: N × K, base stations to the relay.
-        g: J × N, the relay to receivers.
+        h: J·E × K·T, base stations to receivers.
+        f: N × K·T, base stations to the relay.
+        g: J·E × N, the relay to receivers.
         gains: Each link's mean power gain over fading, not divided by the noise. For a user's own channels it is
             the link's power in this drop.
     """

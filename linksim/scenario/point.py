@@ -110,7 +110,14 @@ class Point:
 
 def _setup(settings: Settings, longest_delay_s: float | None) -> Setup:
     network, ofdm, numerology = settings.network, settings.ofdm, settings.ofdm.numerology()
-    shape = Shape(network.users, network.relay_antennas, numerology.subcarriers, network.listeners)
+    shape = Shape(
+        network.users,
+        network.relay_antennas,
+        numerology.subcarriers,
+        network.listeners,
+        station_antennas=network.base_station_antennas,
+        eavesdropper_antennas=settings.eavesdroppers.antennas,
+    )
     levels = settings.power.levels(settings)
     return Setup(
         shape,

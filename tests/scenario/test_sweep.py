@@ -110,7 +110,7 @@ def test_matlabs_and_pythons_habits_just_work(tmp_path, written, values):
         ("stop.num_trials = 3", "stop.drops"),
         ("channel.speed = 3", "channel.speed_kmh"),
         ("ofdm.window = 'hann'", r"\)\. The keys of \[ofdm\] are: lte_bandwidth_mhz"),
-        ("[antenna]\ntilt = 3", "The tables are: network"),
+        ("[sector]\ntilt = 3", "The tables are: network"),
         ("parameters.tx_power = 3", "another name"),
     ],
 )

@@ -41,6 +41,7 @@ class Channel(Section):
     speed_kmh: Annotated[float, number(0, 1000)] = 0.0
     rician_k_db: Annotated[float, number(-100, 100, also=-math.inf)] = -math.inf
     relay_correlation: Annotated[float, number(0, 1)] = 0.0
+    base_station_correlation: Annotated[float, number(0, 1)] = 0.0
     file: Annotated[str | None, BeforeValidator(_path)] = None
     source: Annotated[Any, BeforeValidator(Source.of)] = None
     axes: str | dict[str, str] | None = None
@@ -155,6 +156,7 @@ class Channel(Section):
 
     def stated_gains(self, shape: Shape) -> PerLink:
         """The mean gains that the keys give, beside any layout's."""
-        gains = shape.per_link(*from_db([self.cross_gain_db, self.to_relay_gain_db, self.from_relay_gain_db]))
+        nodes = Shape(shape.users, 1, 1, shape.listeners)
+        gains = nodes.per_link(*from_db([self.cross_gain_db, self.to_relay_gain_db, self.from_relay_gain_db]))
         np.fill_diagonal(gains.h, from_db(self.direct_gain_db))
-        return gains
+        return shape.per_antenna(gains)

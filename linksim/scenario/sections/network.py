@@ -19,6 +19,7 @@ class NetworkKeys(Section):
     users: Annotated[int, count(1, MAX_USERS)] = 3
     relay_antennas: Annotated[int, count(1, MAX_ANTENNAS)] = 4
     listeners: Annotated[int, count(0, MAX_LISTENERS)] = 0
+    base_station_antennas: Annotated[int, count(1, MAX_ANTENNAS)] = 1
 
     def choices(self, settings: "Settings") -> dict[str, Any]:
         """A layout that lists its base stations or listeners says how many there are."""
@@ -35,6 +36,7 @@ class NetworkKeys(Section):
 class EavesdropperKeys(Section):
     receiver: Annotated[str, choice(("window", "waveform"))] = "window"
     colluding: Annotated[bool, BeforeValidator(to_switch)] = True
+    antennas: Annotated[int, count(1, 16)] = 1
 
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         keeps_all = self.receiver == "waveform"
