@@ -11,7 +11,7 @@ from linksim.errors import InputError
 from linksim.numerics.arrays import FloatArray
 from linksim.report.drop_plots import draw_layout
 from linksim.report.figures import panels, render
-from linksim.report.words import describe
+from linksim.results.display.words import describe
 from linksim.results.manifest import Manifest, example_point
 from linksim.results.store import write_atomically
 from linksim.scenario.point import Point

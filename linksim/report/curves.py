@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from linksim.report.style import COLOURS, DASHES, MARKERS, literal
-from linksim.report.words import value_text
+from linksim.results.display.words import value_text
 
 _LOWEST_RATIO, _ROUNDING = 1e-15, 1e-12
 _SAME = 0.015  # of the axis: curves that are nearer than this would hide one another

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from linksim.report.measures import main_rate, measure
-from linksim.report.words import describe, in_sentence, unit_of
+from linksim.results.display.words import describe, in_sentence, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.results import Results, shown_point
 

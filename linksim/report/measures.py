@@ -10,8 +10,8 @@ import pandas as pd
 from linksim.errors import InputError
 from linksim.model.numerology import Numerology
 from linksim.report.style import power_unit
-from linksim.report.words import RATE_UNIT, axis_label, unit_of
 from linksim.results.curve import POWERS, quantity_of
+from linksim.results.display.words import RATE_UNIT, axis_label, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.loading import load
 from linksim.results.results import Results, sums_over_users

@@ -15,7 +15,7 @@ from linksim.report.findings import findings
 from linksim.report.measures import Study, opened
 from linksim.report.plates import Plate, plates
 from linksim.report.text import detail, overview
-from linksim.report.words import COLUMNS, SCHEMES, name_of, unit_of
+from linksim.results.display.words import COLUMNS, SCHEMES, name_of, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.results import cautions_of
 from linksim.results.store import write_atomically

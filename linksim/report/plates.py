@@ -13,7 +13,7 @@ from linksim.report.measures import SPECTRAL, main_rate
 from linksim.report.signal_plots import plot_constellation
 from linksim.report.style import DASHES
 from linksim.report.sweep_plots import held_at, plot_distribution, plot_sweep
-from linksim.report.words import describe, in_sentence, name_of
+from linksim.results.display.words import describe, in_sentence, name_of
 from linksim.results.results import Results, shown_point
 from linksim.scenario.sweep import POSITION_KEYS
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from linksim.report.journal import is_journal, set_journal
-from linksim.report.words import SCHEMES
+from linksim.results.display.words import SCHEMES
 from linksim.results.results import Results
 
 Names = bool | Mapping[str, str]

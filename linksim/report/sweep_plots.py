@@ -11,8 +11,8 @@ from linksim.report import measures
 from linksim.report.curves import Trace, draw
 from linksim.report.measures import Study, User, opened
 from linksim.report.style import Names, axis, finish, printed, scheme_name, scheme_style
-from linksim.report.words import axis_label, describe, name_of, unit_of
 from linksim.results.curve import RATIOS
+from linksim.results.display.words import axis_label, describe, name_of, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.results import Results, shown_point
 

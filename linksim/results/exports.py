@@ -12,7 +12,7 @@ from pandas.api.types import is_numeric_dtype
 
 from linksim.errors import InputError
 from linksim.network.record import COORDINATES
-from linksim.results.latex import to_latex
+from linksim.results.display.latex import to_latex
 from linksim.results.manifest import Manifest
 from linksim.results.tables import to_parquet
 

@@ -20,7 +20,7 @@ import linksim
 from linksim.report import plot_layout, plot_map, plot_sweep
 from linksim.report.figures import Plot, panels, render
 from linksim.report.style import finish, scheme_style
-from linksim.report.words import axis_label, describe
+from linksim.results.display.words import axis_label, describe
 from linksim.results.labels import rows_at
 
 HERE = Path(__file__).parent

@@ -7,7 +7,7 @@ from scipy.special import erfc
 import linksim
 from linksim import report
 from linksim.report.plates import plates
-from linksim.report.words import unit_of
+from linksim.results.display.words import unit_of
 from tests.helpers import TINY, run
 
 LINK = {"schemes": ["ic-fs"], "network.users": 1, "channel.model": "awgn", "power.tx_db": None}

@@ -9,7 +9,7 @@ import linksim
 from linksim import InputError
 from linksim.network.record import COORDINATES
 from linksim.results import exports
-from linksim.results.latex import to_latex
+from linksim.results.display.latex import to_latex
 from tests.helpers import LAYOUT, TINY, assert_same, even, point, run, scenario
 
 
