@@ -1,43 +1,54 @@
-"""Numba's cache of machine code, made safe against damage, races and stale callees."""
+"""Numba's cache of machine code, made safe against damage, races and stale callees.
+
+Numba stamps a kernel with its own file alone, but compiles into it the functions and constants of other files. Here
+the stamp is all of its package, so any update compiles everything again. That takes Numba's private names: if they
+change, kernels are compiled at every start.
+"""
 
 import hashlib
-import inspect
 import multiprocessing
+import os
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
-from numba.core.serialize import dumps
+import scipy
 
 from linksim.errors import LinksimWarning
 
+try:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+    from numba.core.serialize import dumps
+except ImportError:
+    FunctionCache = IndexDataCacheFile = object
+
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_VERSIONS = [package.__version__ for package in (numba, llvmlite, np, scipy)]
 _unkept: list[str] = []
 _said = False
 
 
 def cached_jit(function: Callable[..., Any]) -> Any:
-    """Numba's dispatcher for a function, with this cache."""
+    """Numba's dispatcher for a function, which keeps its machine code on disk if it can."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = cache_for(function, _OPTIONS)
-    return compiled
-
-
-def cache_for(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """The cache of a kernel compiled with these options, or one that keeps nothing if no folder can be written."""
     try:
-        return _Cache(function, options)
-    except (RuntimeError, OSError):
-        _unkept[:] = ["neither the installation nor the home folder can be written"]
-        return _NoCache()
+        kept = _Cache(function, _OPTIONS)
+        if "_cache" not in vars(compiled) or "_cache_file" not in vars(kept):
+            raise AttributeError("_cache or _cache_file")
+        compiled._cache = kept
+    except Exception as error:
+        _unkept[:] = [_cause(error)]
+        with suppress(AttributeError):  # say it when a kernel is compiled, and not on import
+            compiled._cache.save_overload = lambda *_: warn_if_unkept()
+    return compiled
 
 
 def warn_if_unkept() -> None:
@@ -46,38 +57,62 @@ def warn_if_unkept() -> None:
     if _unkept and not _said and multiprocessing.parent_process() is None:
         _said = True
         warnings.warn(
-            f"Compiled kernels cannot be kept ({_unkept[0]}), so every start compiles them again. To keep them, set "
-            "the environment variable NUMBA_CACHE_DIR to a writable folder.",
+            f"Compiled kernels cannot be kept, so every start compiles them again: {_unkept[0]}",
             LinksimWarning,
             stacklevel=2,
         )
 
 
-class _NoCache(NullCache):
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        warn_if_unkept()
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError | RuntimeError):  # the latter is Numba's, if it finds no folder
+        return "no folder takes them. Set the environment variable NUMBA_CACHE_DIR to a writable one with room."
+    return f"linksim does not know the cache of Numba {numba.__version__} ({error!r}). Install an earlier Numba."
+
+
+@cache
+def _stamp(package: str) -> str:
+    """A hash of a package's files as they were at its first kernel's import."""
+    return _contents(package)
+
+
+def _contents(package: str) -> str:
+    hashed = hashlib.sha256()
+    for root in sys.modules[package].__path__:
+        for folder, below, names in os.walk(root):
+            below[:] = sorted(name for name in below if name != "__pycache__")
+            for name in sorted(name for name in names if not name.startswith(".")):
+                hashed.update(name.encode() + Path(folder, name).read_bytes())
+    return hashed.hexdigest()
 
 
 class _Cache(FunctionCache):
-    """Valid for as long as the kernel and all that is compiled into it stay the same, whatever else is edited."""
+    """Valid for as long as the kernel's top-level package and the libraries' versions stay the same."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         super().__init__(function)
-        self._options = options
+        self._options, self._package = options, function.__module__.partition(".")[0]
+        self._source = _stamp(self._package)
+        self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Only now are all the names defined that the kernel reads.
-        function, traits = self._py_func, [np.__version__, repr(self._options), *_function_traits(self._py_func, set())]
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
-        self._cache_file = _SealedFiles(self.cache_path, name, hashlib.sha256(repr(traits).encode()).hexdigest())
-        return super().load_overload(signature, context)
+        try:
+            stamp = repr([self._source, self._options, _VERSIONS])
+            self._cache_file = _SealedFiles(self.cache_path, self._stem, stamp)
+            found = super().load_overload(signature, context)
+            if found is None and _contents(self._package) != self._source:
+                self.disable()  # updated under this process, which may have imported some of each version
+        except Exception as error:
+            _unkept[:] = [_cause(error)]
+            self.disable()
+            return None
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
-        except OSError as error:
-            _unkept[:] = [f"{self.cache_path}: {error.strerror}"]
-            warn_if_unkept()
+        except Exception as error:
+            _unkept[:] = [_cause(error)]
+        warn_if_unkept()
 
 
 class _SealedFiles(IndexDataCacheFile):
@@ -110,56 +145,3 @@ class _SealedFiles(IndexDataCacheFile):
 def _fields(types: Any) -> list[Any]:
     """The field names in Numba's types of named tuples, which print without them."""
     return [(getattr(kind, "fields", None), _fields(getattr(kind, "types", ()))) for kind in types]
-
-
-def _function_traits(function: FunctionType, seen: set[int]) -> Iterator[Any]:
-    """All that Numba freezes into a kernel: its code, and the kernels, constants and named tuples that it reads."""
-    return _traits((function.__code__, function.__defaults__, *_read_by(function)), seen)
-
-
-def _traits(value: Any, seen: set[int]) -> Iterator[Any]:
-    if isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
-        yield repr(value)
-    elif isinstance(value, np.ndarray):
-        yield value.dtype, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    elif isinstance(value, tuple | frozenset):
-        parts = value if isinstance(value, tuple) else sorted(value, key=repr)
-        yield getattr(value, "_fields", ()), [list(_traits(part, seen)) for part in parts]
-    elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names, value.co_varnames, *_traits(value.co_consts, seen)
-    elif hasattr(value, "_fields"):
-        yield value._fields, *_traits(tuple(value._field_defaults.items()), seen)
-    elif id(value) in seen:
-        yield getattr(value, "__name__", None)
-    elif hasattr(value, "py_func"):
-        seen.add(id(value))
-        yield from _function_traits(value.py_func, seen)
-    else:
-        yield getattr(value, "__name__", None), _source_of(value)
-
-
-def _read_by(function: FunctionType) -> list[Any]:
-    """The globals that a function names, and what it names in the modules among them, libraries apart."""
-    codes = [function.__code__]
-    for code in codes:
-        codes.extend(constant for constant in code.co_consts if isinstance(constant, CodeType))
-    names = sorted({name for code in codes for name in code.co_names})
-    spaces, values = [function.__globals__], [cell.cell_contents for cell in function.__closure__ or ()]
-    for space in spaces:
-        for value in (space[name] for name in names if name in space):
-            values.append(value)
-            if isinstance(value, ModuleType) and _is_own(value) and not any(vars(value) is s for s in spaces):
-                spaces.append(vars(value))
-    return values
-
-
-def _is_own(module: ModuleType) -> bool:
-    return module.__name__.partition(".")[0] not in {"numpy", "numba", "scipy", *sys.stdlib_module_names}
-
-
-def _source_of(value: Any) -> str | None:
-    """For anything else, such as an intrinsic or an enumeration, a hash of the file that defines it."""
-    module = None if isinstance(value, ModuleType) else inspect.getmodule(value)
-    if module is None or not _is_own(module) or not getattr(module, "__file__", None):
-        return None
-    return hashlib.sha256(Path(str(module.__file__)).read_bytes()).hexdigest()

@@ -1,6 +1,7 @@
-"""Kernels in files of their own, imported afresh as a new process would."""
+"""Kernels in a package of their own, imported afresh as a new process would."""
 
 import errno
+import runpy
 import sys
 from importlib import import_module, invalidate_caches
 
@@ -10,11 +11,31 @@ from numba.core import caching
 from linksim import LinksimWarning
 from linksim.numerics import cache
 
-HEAD = "from typing import NamedTuple\nfrom linksim.numerics.arrays import kernel\n"
-INNER = (
-    "SCALE = 2\nclass Pair(NamedTuple):\n    a: int\n    b: int\n@kernel\ndef scaled(x):\n    return SCALE * x + 0\n"
-)
-OUTER = "import inner\n@kernel\ndef outer(x):\n    return inner.scaled(x) + 1\n@kernel\ndef first(p):\n    return p.a\n"
+INNER = """
+from typing import NamedTuple
+from linksim.numerics.arrays import kernel
+from linksim.numerics.tiles import inner
+SCALE = 2
+class Pair(NamedTuple):
+    a: int
+    b: int
+@inner
+def shifted(x):
+    return x + (0, 3)[:1][0]
+@kernel
+def scaled(x):
+    return SCALE * x
+"""
+OUTER = """
+from linksim.numerics.arrays import kernel
+from trial import inner
+@kernel
+def outer(x):
+    return inner.shifted(inner.scaled(x)) + 1
+@kernel
+def first(p):
+    return p.a
+"""
 
 
 @pytest.fixture
@@ -24,17 +45,19 @@ def fresh(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "_unkept", [])
     monkeypatch.setattr(cache, "_said", False)
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    (tmp_path / "trial").mkdir()
 
     def forget():
-        for name in ("inner", "outer"):
+        cache._stamp.cache_clear()
+        for name in ("trial", "trial.inner", "trial.outer"):
             sys.modules.pop(name, None)
 
-    def load(inner=INNER, outer=OUTER):
-        (tmp_path / "inner.py").write_text(HEAD + inner)
-        (tmp_path / "outer.py").write_text(HEAD + outer)
+    def load(inner=INNER):
+        (tmp_path / "trial/inner.py").write_text(inner)
+        (tmp_path / "trial/outer.py").write_text(OUTER)
         forget()
         invalidate_caches()
-        return import_module("outer")
+        return import_module("trial.outer")
 
     yield load
     forget()
@@ -44,11 +67,20 @@ def value_and_hit(kernel, argument=10):
     return kernel(argument), bool(kernel.stats.cache_hits)
 
 
-def test_only_a_change_of_what_is_compiled_in_compiles_again(fresh):
+def test_a_change_in_another_file_or_library_compiles_again(fresh, monkeypatch):
     assert value_and_hit(fresh().outer) == (21, False)
-    assert value_and_hit(fresh("OTHER = 1\n" + INNER, "\n\n# moved\n" + OUTER).outer) == (21, True)
-    assert value_and_hit(fresh(INNER.replace("+ 0", "+ 5")).outer) == (26, False)
-    assert value_and_hit(fresh(INNER.replace("+ 0", "+ 5").replace("= 2", "= 3")).outer) == (36, False)
+    assert value_and_hit(fresh().outer) == (21, True)
+    monkeypatch.setattr(cache, "_VERSIONS", ["other"])
+    assert value_and_hit(fresh().outer) == (21, False)
+    assert value_and_hit(fresh(INNER.replace("[:1]", "[1:]")).outer) == (24, False)
+    assert value_and_hit(fresh(INNER.replace("= 2", "= 3")).outer) == (31, False)
+
+
+def test_a_process_that_an_update_overtakes_keeps_nothing(fresh, tmp_path):
+    scaled = fresh().inner.scaled
+    (tmp_path / "trial/inner.py").write_text(INNER.replace("= 2", "= 3"))
+    assert scaled(10) == 20
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_named_tuple_whose_fields_change_places_compiles_again(fresh):
@@ -61,7 +93,7 @@ def test_a_named_tuple_whose_fields_change_places_compiles_again(fresh):
 @pytest.mark.parametrize("damage", [lambda raw: b"", lambda raw: raw[:-200] + bytes([raw[-200] ^ 1]) + raw[-199:]])
 def test_a_damaged_cache_is_rebuilt(fresh, tmp_path, ending, damage):
     fresh().inner.scaled(10)
-    (path,) = tmp_path.glob(f"__pycache__/*.{ending}")
+    (path,) = tmp_path.glob(f"trial/__pycache__/*.{ending}")
     path.write_bytes(damage(path.read_bytes()))
     value, hit = value_and_hit(fresh().inner.scaled)
     assert (value, hit and ending == "nbc") == (20, False)
@@ -71,7 +103,7 @@ def test_a_damaged_cache_is_rebuilt(fresh, tmp_path, ending, damage):
 def test_code_that_a_race_files_under_another_signature_is_never_run(fresh, tmp_path):
     scaled = fresh().inner.scaled
     scaled(10), scaled(0.25)
-    whole, real = sorted(tmp_path.glob("__pycache__/*.nbc"))
+    whole, real = sorted(tmp_path.glob("trial/__pycache__/*.nbc"))
     real.write_bytes(whole.read_bytes())
     assert value_and_hit(fresh().inner.scaled, 0.25) == (0.5, False)
     assert value_and_hit(fresh().inner.scaled, 0.25) == (0.5, True)
@@ -86,3 +118,13 @@ def test_without_a_writable_folder_kernels_run_and_it_is_said_once(fresh, monkey
     with pytest.warns(LinksimWarning, match="NUMBA_CACHE_DIR") as said:
         assert fresh().outer(10) == 21
     assert len(said) == 1
+
+
+@pytest.mark.parametrize("name", ["IndexDataCacheFile", "IndexDataCacheFile.__init__", "Cache._index_key"])
+def test_kernels_run_without_numbas_private_names(fresh, monkeypatch, tmp_path, name):
+    monkeypatch.delattr(f"{caching.__name__}.{name}")
+    monkeypatch.setattr("linksim.numerics.arrays.cached_jit", runpy.run_path(cache.__file__)["cached_jit"])
+    with pytest.warns(LinksimWarning, match="earlier Numba") as said:
+        assert fresh().inner.scaled(10) == 20
+    assert len(said) == 1
+    assert not list(tmp_path.rglob("*.nbc"))
