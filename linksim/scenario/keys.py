@@ -27,7 +27,11 @@ _USUAL = {
     "Use ofdm.subcarriers, with 12 for each resource block.": "rb rbs prb prbs resourceblocks carriers tones",
     "Use ofdm.spacing_khz.": "scs subcarrierspacing numerology",
     "Use ofdm.prefix.": "cp cplength cplen cyclicprefix cyclicprefixlength guardinterval",
-    "Use ofdm.modulation.": "mod modorder modulationorder constellation qam bitspersymbol mcs",
+    "Use ofdm.modulation.": "mod modorder modulationorder constellation qam bitspersymbol",
+    (
+        "An MCS is ofdm.modulation with coding.code and coding.rate; there is no table of indices. For link "
+        "adaptation, set coding.rate = 'adaptive'."
+    ): "mcs mcsindex mcstable cqi",
     "Use ofdm.symbols_per_block.": "symbols ofdmsymbols",
     "The other UEs always eavesdrop: see [eavesdroppers]. For outsiders, use network.listeners.": (
         "eavesdroppers eavesdropper eves eve"
@@ -37,7 +41,7 @@ _USUAL = {
     "Use channel.carrier_ghz.": "frequency freq carrierfrequency fc",
     "Use channel.speed_kmh.": "doppler maxdoppler velocity",
     "Use channel.model.": "fading profile delayprofile channelmodel",
-    "Use channel.rician_k_db.": "kfactor",
+    "Use channel.rician_k_db.": "kfactor rician ricean rice ricianfactor",
     "Use relay.isolation_db.": "selfinterference si sic cancellation",
     "Use coding.rate.": "coderate",
     "Use coding.length.": "blocklength codelength",

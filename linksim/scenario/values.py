@@ -5,13 +5,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from pydantic import BeforeValidator
-
-from linksim.errors import suggest
 
 _NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 COLON_RANGE = rf"{_NUMBER}(?:\s*:\s*{_NUMBER}){{1,2}}"
@@ -71,17 +70,28 @@ def count(low: int, high: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def choice(words: Iterable[str], aliases: Mapping[str, str] | None = None) -> BeforeValidator:
-    """One of the words, in any case and with any hyphens, underscores or spaces."""
+def choice(
+    words: Iterable[str], aliases: Mapping[str, str] | None = None, remedies: Mapping[str, str] | None = None
+) -> BeforeValidator:
+    """One of the words, in any case and with any hyphens, underscores or spaces.
+
+    `remedies` answers the field's names, separated by spaces, for what is missing here or has another key.
+    """
     words = list(words)
     known = {squash(word): word for word in words} | dict(aliases or {})
+    answers = {name: remedy for names, remedy in (remedies or {}).items() for name in names.split()}
 
     def check(value: Any) -> str:
         if is_list(value):
             raise ValueError("Give one word. To run several, list them under [sweep].")
-        if not isinstance(value, str) or squash(value) not in known:
-            raise ValueError(suggest(str(value).lower(), words))
-        return known[squash(value)]
+        given = squash(str(value))
+        if isinstance(value, str) and given in known:
+            return known[given]
+        # Names such as umi and uma are alike, and yet no slips of each other.
+        slips = [known[word] for word in known if sorted(word) == sorted(given)]
+        slips += [known[word] for word in get_close_matches(given, known, cutoff=0.8)]
+        advice = f"Did you mean {slips[0]!r}?" if len(set(slips)) == 1 else f"Choose from: {', '.join(words)}."
+        raise ValueError(answers.get(given, advice))
 
     return BeforeValidator(check)
 

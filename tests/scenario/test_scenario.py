@@ -97,6 +97,14 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
         ("[stop]\nseed = 3", ["stop.seed", "top of the file"]),
         ("channel.model = EVA", ["channel.model = EVA", "quotes"]),
         ("channel.model = 'evaa'", ["channel.model", "evaa", "'eva'"]),
+        ("channel.model = 'umi'", ["only 'uma'", "channel.source"]),
+        ("channel.model = 'rician'", ["channel.rician_k_db"]),
+        ("channel.model = 'tdl-f'", ["Choose from", "tdl-a"]),
+        ("channel.rician = true", ["Use channel.rician_k_db"]),
+        ("ofdm.modulation = '8psk'", ["no such PSK", "16qam"]),
+        ("ofdm.modulation = '32qam'", ["Choose from"]),
+        ("ofdm.modulation = 'qspk'", ["Did you mean 'qpsk'"]),
+        ("coding.mcs = 5", ["ofdm.modulation", "coding.rate"]),
         ("sweep.layout.corner_radius_m = [30, 200]", ["layout.corner_radius_m", "no effect", "'corner'"]),
         ("channel.delay_spread_ns = 30", ["channel.delay_spread_ns", "no effect"]),
         ("channel = { model = 'cdl-a', rician_k_db = 3 }", ["channel.rician_k_db", "cdl-a"]),
@@ -241,3 +249,17 @@ def test_a_point_is_chosen_by_the_values_as_they_were_swept(key, values, asked, 
 
 def test_a_negative_isolation_is_questioned():
     assert "Did you mean 100?" in scenario({"relay.isolation_db": -100}).cautions[0]
+
+
+@pytest.mark.parametrize("link", "hfg")
+def test_a_gain_that_would_overflow_is_refused(link):
+    arrays = {"h": np.ones((8, 2, 2)), "f": np.ones((8, 3, 2)), "g": np.ones((8, 2, 3))}
+    arrays[link][4, 1, 0] = 1e150
+    with pytest.raises(InputError, match=rf"{link} is 1e\+150 at .*300 dB"):
+        linksim.Scenario({"channel.source": arrays})
+
+
+@pytest.mark.parametrize(("mhz", "blocks"), [(35, [188, 92, 44]), (45, [242, 119, 58])])
+def test_nrs_later_bandwidths(mhz, blocks):
+    carriers = [{"ofdm.nr_bandwidth_mhz": mhz, "ofdm.spacing_khz": khz} for khz in (15, 30, 60)]
+    assert [points_of(linksim.Scenario(keys))[0].setup.shape.subcarriers / 12 for keys in carriers] == blocks

@@ -65,7 +65,12 @@ def test_the_best_gain_is_that_of_a_fine_search(scheme, relay_power):
 
     searched = max(secrecy(budget, "budget") for budget in [0, *relay_power / np.logspace(0, 8, 81)])
     assert secrecy(relay_power, "best") == pytest.approx(searched, rel=0.005)
-    assert searched > 1.3 * secrecy(relay_power, "budget") or relay_power < 1e7 or scheme == "repeater-os"
+
+
+def test_a_strong_repeater_gains_by_backing_off():
+    channels = rayleigh(np.random.default_rng(4), 3, 24, 4)
+    best, full = (design("repeater-fs", channels, 300.0, 1e7, repeater_gain=rule) for rule in ("best", "budget"))
+    assert evaluate(channels, best).secrecy.sum() > 1.3 * evaluate(channels, full).secrecy.sum()
 
 
 def test_the_best_gain_allows_for_self_interference():

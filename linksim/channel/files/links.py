@@ -13,6 +13,8 @@ from linksim.errors import InputError
 from linksim.numerics.arrays import BoolArray, FloatArray
 
 _WANTED = ("drop", "rx", "tx", "subcarrier")
+_LARGEST = np.float64(1e15)  # as for the keys. Beyond it, rounding swamps the noise
+_IN_RANGE = "Every value must be finite, and a gain of at most 300 dB"
 
 
 class StoredLinks(NamedTuple):
@@ -43,13 +45,13 @@ def _links(name: str, stored: Stored, delays: Stored | None, reading: AxisNames)
     gains = stored.values
     axes = reading.axes + ("",) * (gains.ndim - len(reading.axes))
     if delays is None:
-        _refuse(name, gains, ~np.isfinite(gains), axes, "Every value must be finite")
+        _refuse(name, gains, ~(np.abs(gains) <= _LARGEST), axes, _IN_RANGE)
         return StoredLinks(_ordered(gains, axes, reading))
     delays_s = _spread(DELAYS[name], delays, stored, axes)
     labels = tuple(axis.replace("subcarrier", "path") for axis in axes)
     padding = (gains == 0) | (np.isnan(gains) & np.isnan(delays_s))
     gains, delays_s = np.where(padding, 0, gains), np.where(padding, 0, delays_s).astype(float)
-    _refuse(name, gains, ~np.isfinite(gains), labels, "Every value must be finite")
+    _refuse(name, gains, ~(np.abs(gains) <= _LARGEST), labels, _IN_RANGE)
     wrong = ~(np.isfinite(delays_s) & (delays_s >= 0))
     _refuse(DELAYS[name], delays_s, wrong, labels, "Where the gain is not 0, a delay must be finite and at least 0")
     return StoredLinks(_ordered(gains, axes, reading), _ordered(delays_s, axes, reading))

@@ -24,6 +24,10 @@ if TYPE_CHECKING:
 SIONNA_MODELS = (*(f"{family}-{letter}" for family in ("tdl", "cdl") for letter in "abcde"), "uma")
 _OWN = ("file", "source")
 _MODELS = ("rayleigh", "awgn", "flat", "epa", "eva", "etu", "custom", *SIONNA_MODELS, *_OWN)
+_OTHER_MODELS = {
+    "rician ricean rice": "For Rician fading, set channel.rician_k_db with 'rayleigh', 'flat' or a delay profile.",
+    "umi rma inh inf": "Of TR 38.901's scenarios there is only 'uma'. Draw any other yourself, as channel.source.",
+}
 
 
 def _path(value: Any) -> str:
@@ -33,7 +37,7 @@ def _path(value: Any) -> str:
 
 
 class Channel(Section):
-    model: Annotated[str | None, choice(_MODELS)] = None
+    model: Annotated[str | None, choice(_MODELS, remedies=_OTHER_MODELS)] = None
     delays_ns: Annotated[tuple[float, ...] | None, several(number(0, 50_000))] = None
     powers_db: Annotated[tuple[float, ...] | None, several(LEVEL)] = None
     delay_spread_ns: Annotated[float, number(1, 3000)] = 100.0

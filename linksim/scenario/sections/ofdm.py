@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 MAX_SUBCARRIERS = 8192
 _QAM_ALIASES = {"4qam": "qpsk", "qam4": "qpsk"} | {f"qam{order}": f"{order}qam" for order in (16, 64, 256, 1024)}
+_NO_PSK = {
+    "psk 8psk psk8 16psk 32psk 16apsk 32apsk": f"There is no such PSK. Choose from: {', '.join(BITS_PER_SYMBOL)}."
+}
 
 
 def _bandwidth(value: Any) -> float:
@@ -41,7 +44,7 @@ class Ofdm(Section):
     spacing_khz: Annotated[int, BeforeValidator(_spacing)] = 15
     subcarriers: Annotated[int | None, count(1, MAX_SUBCARRIERS)] = None
     prefix: Annotated[str | int, BeforeValidator(_prefix)] = "normal"
-    modulation: Annotated[str, choice((*BITS_PER_SYMBOL, "adaptive"), _QAM_ALIASES)] = "qpsk"
+    modulation: Annotated[str, choice((*BITS_PER_SYMBOL, "adaptive"), _QAM_ALIASES, _NO_PSK)] = "qpsk"
     target_ber: Annotated[float, number(1e-15, 0.2)] = 1e-3
     domain: Annotated[str | None, choice(("time", "frequency"), {"freq": "frequency"})] = None
     waveform: Annotated[bool, BeforeValidator(to_switch)] = True
