@@ -11,13 +11,13 @@ from linksim.model import PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray
 
 
-def flight_times_s(placement: Placement, antennas: int) -> PerLink:
-    """Each link's length, from antenna to antenna, over c. The relay's antennas count as one point."""
+def flight_times_s(placement: Placement) -> PerLink:
+    """The distance between each two nodes over c, as h (J, K), f (1, K) and g (J, 1). An array counts as a point."""
     sites, relay, receivers = placement.base_stations, placement.relay[None], placement.receivers
     site_m, relay_m, receiver_m = placement.heights
     h = np.hypot(distances(receivers, sites), site_m - receiver_m)
-    f = np.hypot(distances(relay, sites), site_m - relay_m).repeat(antennas, axis=0)
-    g = np.hypot(distances(receivers, relay), relay_m - receiver_m).repeat(antennas, axis=1)
+    f = np.hypot(distances(relay, sites), site_m - relay_m)
+    g = np.hypot(distances(receivers, relay), relay_m - receiver_m)
     return PerLink(h / speed_of_light, f / speed_of_light, g / speed_of_light)
 
 
@@ -63,3 +63,9 @@ def widest_span_s(first_s: PerLink, last_s: PerLink) -> float:
     earliest_s = np.minimum(first_s.h.min(axis=-1), start_s + first_s.g.min(axis=-1))
     latest_s = np.maximum(last_s.h.max(axis=-1), start_s + last_s.g.max(axis=-1))
     return float(max(np.max(at_relay_s), np.max(latest_s - earliest_s), 0))
+
+
+def surface_span_s(times_s: PerLink) -> float:
+    """The same for links of one path each and a surface, which reflects every arrival as it comes."""
+    earliest_s = np.minimum(times_s.h.min(axis=1), times_s.f.min() + times_s.g.min(axis=1))
+    return float(np.max(np.maximum(times_s.h.max(axis=1), times_s.f.max() + times_s.g.max(axis=1)) - earliest_s))

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 
 from linksim.channel.cells import Cell, distances, ring
-from linksim.channel.checks import check_range
-from linksim.channel.flight import delayed, flight_times_s, widest_span_s
+from linksim.channel.flight import delayed, flight_times_s, surface_span_s, widest_span_s
 from linksim.channel.path_loss import DIRECT, FROM_RELAY, TO_RELAY, PathLoss
 from linksim.channel.realization import (
     ChannelModel,
@@ -18,6 +17,7 @@ from linksim.channel.realization import (
     Placement,
     Realization,
     Shape,
+    check_range,
     draw_seed,
     product,
 )
@@ -105,16 +105,16 @@ class Layout:
         self, model: ChannelModel, spec: DropSpec, fading: np.random.Generator, shadowing: np.random.Generator
     ) -> Realization:
         """The model's drop at `spec.placement`, with the layout's gains on top of `spec.gains` and any flight times."""
-        placement, antennas = spec.placement, spec.shape.antennas
+        placement, shape = spec.placement, spec.shape
         assert placement is not None
-        gains = self.antenna_gains(spec.shape) if model.has_path_loss else self.gains(shadowing, placement, antennas)
+        gains = self.antenna_gains(shape) if model.has_path_loss else self.gains(shadowing, placement, shape)
         realization = model.draw(fading, replace(spec, gains=product(spec.gains, gains)))
         if not self.time_of_flight:
             return realization
         carrier_hz = 0 if model.has_path_loss else self.carrier_ghz * 1e9  # such a model has the phase already
-        return delayed(realization, flight_times_s(placement, antennas), carrier_hz)
+        return delayed(realization, shape.per_antenna(flight_times_s(placement)), carrier_hz)
 
-    def flight_span_s(self, listeners: int = 0) -> float:
+    def flight_span_s(self, listeners: int = 0, surface: bool = False) -> float:
         """The most by which flight times spread the arrivals at one receiver, from a survey of their regions."""
         if not self.time_of_flight:
             return 0.0
@@ -124,13 +124,13 @@ class Layout:
             fixed or np.concatenate([self._scatter(rng, cell, region, _SURVEY) for cell in self._cells])
             for fixed, region in groups
         ]
-        times_s = flight_times_s(self._placement(np.concatenate(points)), 1)
-        return widest_span_s(times_s, times_s)
+        times_s = flight_times_s(self._placement(np.concatenate(points)))
+        return surface_span_s(times_s) if surface else widest_span_s(times_s, times_s)
 
-    def gains(self, rng: np.random.Generator, placement: Placement, antennas: int) -> PerLink:
+    def gains(self, rng: np.random.Generator, placement: Placement, shape: Shape) -> PerLink:
         """Each link's mean power gain in one drop: path loss, line of sight, shadowing and `antenna_gains`.
 
-        Links are independent, except that the relay's antennas share one value for each far end.
+        Each two nodes have one value, independent of the others, which their antennas share.
         """
         sites, relay, receivers = placement.base_stations, placement.relay[None], placement.receivers
         site_m, relay_m, receiver_m = placement.heights
@@ -149,8 +149,7 @@ class Layout:
         h = gain("direct", DIRECT, distances(receivers, sites), site_m - receiver_m, np.s_[1:, :users])
         f = gain("to_relay", TO_RELAY, distances(relay, sites), site_m - relay_m, np.s_[:1, :users])
         g = gain("from_relay", FROM_RELAY, distances(receivers, relay), relay_m - receiver_m, np.s_[1:, users:])
-        antenna = self.antenna_gains(Shape(users, antennas, 1, len(receivers) - users))
-        return product(antenna, PerLink(h, f, g))
+        return product(self.antenna_gains(shape), shape.per_antenna(PerLink(h, f, g)))
 
     def antenna_gains(self, shape: Shape) -> PerLink:
         """The antenna gains at the two ends of each link, the same in every direction, less any penetration loss."""

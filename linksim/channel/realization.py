@@ -5,12 +5,14 @@ followed by L outside listeners. Row a·J + j of h and g is antenna a of receive
 Column i·T + t of h and f is antenna t of base station i.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from linksim.errors import InputError
 from linksim.model import PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray
 
@@ -41,6 +43,11 @@ class Shape:
     def columns(self) -> int:
         """K·T, the base stations' antennas."""
         return self.users * self.station_antennas
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether there is any array but an active relay's."""
+        return self.surface or self.station_antennas > 1 or self.eavesdropper_antennas > 1
 
     def per_link(self, h: float = 1.0, f: float = 1.0, g: float = 1.0) -> PerLink:
         """One value for all direct links, one for all links to the relay and one for all links from it."""
@@ -162,6 +169,9 @@ class ChannelModel(ABC):
     def draw(self, rng: np.random.Generator, spec: DropSpec) -> Realization:
         """One drop, which depends on nothing but the arguments."""
 
+    def check(self, shape: Shape, span_s: float, step_s: float) -> None:  # noqa: B027 (most models can draw any)
+        """Refuse drops that the model cannot draw. The times are those of `DropSpec`."""
+
     def excerpt(self, drops: range) -> "ChannelModel":
         """The model with no more data than these drops need, to send to a worker."""
         return self
@@ -192,3 +202,10 @@ def product(first: PerLink, second: PerLink) -> PerLink:
 def draw_seed(rng: np.random.Generator) -> int:
     """The seed of a side stream, which can be used to any length without shifting what `rng` gives next."""
     return int(rng.bit_generator.random_raw())
+
+
+def check_range(key: str, value: float, low: float = -math.inf, high: float = math.inf) -> None:
+    """Refuse a value that is not finite or lies outside [low, high]."""
+    if not (math.isfinite(value) and low <= value <= high):
+        bounds = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
+        raise InputError(f"{key} is {value:g}. Give a finite number{bounds}.")

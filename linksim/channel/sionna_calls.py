@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.constants import speed_of_light
 
-from linksim.channel.realization import DropSpec, Fading, StaticFading
+from linksim.channel.realization import Fading, Shape, StaticFading
 from linksim.errors import InputError, import_extra
 from linksim.numerics.arrays import ComplexArray, FloatArray
 
-MAX_LINK_SAMPLES = 60_000  # Sionna holds about 500 rays for each link and time, several times over
+# Sionna sums about 500 rays for each link and time. The limits are for the first antennas' links, and for all.
+MAX_LINK_SAMPLES, MAX_ARRAY_SAMPLES = 60_000, 1_000_000
+SAMPLES_AT_ONCE = 8192  # in one call, as it holds those rays several times over
 
 _SPLINE_DEGREE = 5
 _MAX_TURN_RAD = 0.4
@@ -33,11 +35,44 @@ class Sionna:
         for offset, generator in enumerate(self.generators):
             generator.manual_seed(seed ^ offset)
 
-    def array(self, antennas: int, carrier_hz: float) -> Any:
-        """A horizontal line of vertically polarized, isotropic antennas, half a wavelength apart."""
-        return self.models.AntennaArray(
-            1, antennas, "single", "V", "omni", carrier_hz, precision="double", device="cpu"
+    def replay(self) -> Callable[[], None]:
+        """A function that makes the generators give again what they will give next."""
+        states = [generator.get_state() for generator in self.generators]
+
+        def rewind() -> None:
+            for generator, state in zip(self.generators, states, strict=True):
+                generator.set_state(state)
+
+        return rewind
+
+    def between_arrays(
+        self, draw: Callable[[Any, Any], Any], rx: FloatArray, tx: FloatArray, samples: int, carrier_hz: float
+    ) -> tuple[ComplexArray, FloatArray]:
+        """What a model of rays returns for antennas at `rx` and `tx`, in wavelengths, a few antennas at a time.
+
+        `draw` takes two arrays and calls the model, with `samples` links and times for each pair of antennas. The rays
+        do not depend on the arrays, so the same random numbers give the parts of one channel.
+        """
+        rewind, pairs = self.replay(), max(SAMPLES_AT_ONCE // samples, 1)
+        tx_step = min(len(tx), pairs)
+        rx_step, rows = pairs // tx_step, []
+        for a in range(0, len(rx), rx_step):
+            row = []
+            for t in range(0, len(tx), tx_step):
+                rewind()
+                arrays = (self._array(part, carrier_hz) for part in (rx[a : a + rx_step], tx[t : t + tx_step]))
+                paths, delays_s = draw(*arrays)
+                row.append(paths.numpy())
+            rows.append(np.concatenate(row, axis=4))
+        return np.concatenate(rows, axis=2), delays_s.numpy()
+
+    def _array(self, positions: FloatArray, carrier_hz: float) -> Any:
+        """Vertically polarized, isotropic antennas."""
+        array = self.models.AntennaArray(
+            1, len(positions), "single", "V", "omni", carrier_hz, precision="double", device="cpu"
         )
+        array.ant_pos.copy_(self.torch.from_numpy(positions * (speed_of_light / carrier_hz)))
+        return array
 
     def vectors(self, x: Any, y: Any = 0.0, z: Any = 0.0) -> Any:
         """A tensor (..., 3) from its three components."""
@@ -82,21 +117,25 @@ class TimeGrid:
     rate_hz: float
 
     @classmethod
-    def of(cls, spec: DropSpec, speed_mps: float, carrier_hz: float) -> "TimeGrid":
+    def of(cls, shape: Shape, span_s: float, symbol_s: float, doppler_hz: float) -> "TimeGrid":
         """A grid over the drop's span, in whole symbols if possible, that is fine enough for an error of −100 dB."""
-        if speed_mps == 0:
-            return STILL
-        step_s = _MAX_TURN_RAD * speed_of_light / (2 * math.pi * speed_mps * carrier_hz)
-        if step_s > spec.step_s > 0:
-            step_s = spec.step_s * math.floor(step_s / spec.step_s)
-        count = math.ceil(spec.span_s / step_s) + _SPLINE_DEGREE + 1
-        links = max(spec.gains.h.size, spec.gains.g.size)
-        if count * links > MAX_LINK_SAMPLES:
-            raise InputError(
-                f"A drop of {spec.span_s:g} s at channel.speed_kmh = {speed_mps * 3.6:g} needs {count} time samples "
-                f"of {links} links from Sionna, and the limit is {MAX_LINK_SAMPLES} in all. Use more, shorter drops."
-            )
-        return cls(count, 1 / step_s)
+        grid = STILL
+        if doppler_hz:
+            step_s = _MAX_TURN_RAD / (2 * math.pi * doppler_hz)
+            if step_s > symbol_s > 0:
+                step_s = symbol_s * math.floor(step_s / symbol_s)
+            grid = cls(math.ceil(span_s / step_s) + _SPLINE_DEGREE + 1, 1 / step_s)
+        for links, limit in (
+            (shape.receivers * max(shape.users, 1 if shape.surface else shape.antennas), MAX_LINK_SAMPLES),
+            (shape.rows * max(shape.columns, shape.antennas), MAX_ARRAY_SAMPLES),
+        ):
+            if grid.count * links > limit:
+                raise InputError(
+                    f"This channel.model needs {grid.count} time samples of {links} links from Sionna for a drop of "
+                    f"{span_s:g} s, and the limit is {limit} in all. Use more, shorter drops, a lower "
+                    "channel.speed_kmh, fewer antennas or elements, or a channel.model such as 'epa'."
+                )
+        return grid
 
     def fading(self, paths: ComplexArray, delays_s: FloatArray, gains: FloatArray) -> Fading:
         """Links with the paths (rx, tx, P, time), scaled by the power gains (rx, tx), and put in order of delay."""

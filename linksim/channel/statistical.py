@@ -1,18 +1,30 @@
-"""Rayleigh and Rician fading, with Jakes's Doppler spectrum and correlated relay antennas."""
+"""Rayleigh and Rician fading, with Jakes's Doppler spectrum and correlated antennas."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from linksim.channel.antennas import (
+    correlated,
+    further_antennas,
+    plane_waves,
+    side_stream,
+    steering,
+    with_further_antennas,
+)
 from linksim.channel.profiles import DelayProfile
 from linksim.channel.realization import ChannelModel, DropSpec, Fading, Realization, Shape, StaticFading, draw_seed
+from linksim.model import PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
 from linksim.numerics.noise import complex_normal
 
 MAX_TONES = 256
+
+_USUAL_ANTENNAS = 4  # of the active relay whose listeners have the same direct links as those of a surface
+_SURFACE, _STARTS, _TONES = 1, 2, 3  # the side streams
 
 
 class Ray(NamedTuple):
@@ -50,7 +62,8 @@ class JakesFading:
 class Statistical(ChannelModel):
     """Gaussian fading on the paths of a delay profile, or independently on each subcarrier.
 
-    From the same generator, the UEs' fading at time 0 is the same for any speed, listeners and mean gains.
+    From the same generator, the UEs' fading at time 0 is the same for any speed, listeners and mean gains, and
+    an antenna's fading is the same however many follow it at the base stations and the receivers.
 
     Attributes:
         profile: The paths, or None for independent subcarriers.
@@ -58,12 +71,14 @@ class Statistical(ChannelModel):
         rician_k: The power of a ray on the first path over that of all the scattered paths, linear. Infinity is a
             channel without fading: the ray alone, with phase 0 and no Doppler shift.
         relay_correlation: ρ; the scattered gains at the relay's antennas m and n have the correlation ρ^|m − n|.
+        station_correlation: The same at each base station.
     """
 
     profile: DelayProfile | None
     doppler_hz: float = 0.0
     rician_k: float = 0.0
     relay_correlation: float = 0.0
+    station_correlation: float = 0.0
 
     @property
     def max_delay_s(self) -> float | None:
@@ -75,31 +90,46 @@ class Statistical(ChannelModel):
         delays_s = None if self.profile is None else np.array(self.profile.delays_s)
         powers = np.ones(spec.shape.subcarriers) if self.profile is None else np.array(self.profile.powers)
         powers /= 1 + self.rician_k
-        ray_seed, h_seed, g_seed = draw_seed(rng), draw_seed(rng), draw_seed(rng)
-        h, f, g = _scattered(rng, spec.shape, len(powers))
-        h_ray, f_ray, g_ray = self._rays(ray_seed, spec)
+        shape, (ray_seed, h_seed, g_seed) = spec.shape, (draw_seed(rng), draw_seed(rng), draw_seed(rng))
+        if shape.surface:
+            h, _, _ = _scattered(rng, replace(shape, antennas=_USUAL_ANTENNAS), len(powers))
+            _, f, g = _scattered(side_stream(ray_seed, _SURFACE), shape, len(powers))
+        else:
+            h, f, g = _scattered(rng, shape, len(powers))
+        rays, antennas = self._rays(ray_seed, spec), further_antennas(shape)
         moving = self.doppler_hz > 0 and self.rician_k < math.inf
 
-        def links(
-            unit: ComplexArray, gains: FloatArray, ray: Ray | None, seed: int | None, relay_axis: int | None
-        ) -> Fading:
-            """Colour and scale independent unit gains (rx, tx, P); they move if there is a seed for it."""
-            amplitudes = np.sqrt(gains[..., None] * powers)
-            start = correlate(unit, self.relay_correlation, relay_axis) * amplitudes
+        def links(link: int, first: ComplexArray, seed: int | None) -> Fading:
+            """From the first antennas' unit gains (rx, tx, P), all links; they move if there is a seed for it."""
+            amplitudes, ray = np.sqrt(spec.gains[link][..., None] * powers), rays[link]
+
+            def extended(first: ComplexArray, stream: int) -> ComplexArray:
+                return with_further_antennas(
+                    first,
+                    antennas[link],
+                    lambda a, t: complex_normal(side_stream(ray_seed, stream, link, a, t), first.shape),
+                )
+
+            def coloured(unit: ComplexArray) -> ComplexArray:
+                return correlated(unit, "hfg"[link], shape, self.relay_correlation, self.station_correlation)
+
+            unit = extended(first, _STARTS)
+            start = coloured(unit) * amplitudes
             if ray is not None:
                 _add_ray(start, ray.gain, delays_s)
             if seed is None or not moving:
                 return StaticFading(delays_s, start)
-            tones, shifts_hz = _tones(np.random.default_rng(seed), unit, self.doppler_hz, spec.span_s)
-            tones = correlate(tones, self.relay_correlation, relay_axis) * amplitudes
-            return JakesFading(delays_s, start, np.ascontiguousarray(tones), shifts_hz, ray)
+            motion = np.random.default_rng(seed)
+            shifts_hz = _doppler_shifts_hz(motion, self.doppler_hz, spec.span_s)
+            count = len(shifts_hz)
+            # Independent Gaussian tones, given that their sum is the gain at time 0.
+            tones = extended(complex_normal(motion, (*first.shape, count)), _TONES)
+            tones /= math.sqrt(count)
+            tones += ((unit - tones.sum(axis=-1)) / count)[..., None]
+            tones = np.multiply(np.moveaxis(coloured(tones), -1, 0), amplitudes, order="C")
+            return JakesFading(delays_s, start, tones, shifts_hz, ray)
 
-        return Realization(
-            h=links(h, spec.gains.h, h_ray, h_seed, relay_axis=None),
-            f=links(f, spec.gains.f, f_ray, None, relay_axis=-3),
-            g=links(g, spec.gains.g, g_ray, g_seed, relay_axis=-2),
-            gains=spec.gains,
-        )
+        return Realization(links(0, h, h_seed), links(1, f, None), links(2, g, g_seed), spec.gains)
 
     def _rays(self, seed: int, spec: DropSpec) -> tuple[Ray | None, ...]:
         """The specular parts of h, f and g."""
@@ -107,43 +137,31 @@ class Statistical(ChannelModel):
             return None, None, None
         if self.rician_k == math.inf:
             return tuple(Ray(np.sqrt(gains) + 0j, np.zeros(gains.shape)) for gains in spec.gains)
-        rng, users = np.random.default_rng(seed), spec.shape.users
+        rng, shape, users = np.random.default_rng(seed), spec.shape, spec.shape.users
         f_phase, f_bearing = rng.uniform(0, 2 * np.pi, (2, users))
         # For each receiver: the phase and the angle of arrival of K + 1 rays, and its bearing from the relay.
-        angles = rng.uniform(0, 2 * np.pi, (spec.shape.receivers, 2 * users + 3))
+        angles = rng.uniform(0, 2 * np.pi, (shape.receivers, 2 * users + 3))
         phase, arrival, g_bearing = np.split(angles, [users + 1, 2 * users + 2], axis=1)
-        directions = (
-            np.exp(1j * phase[:, :users]),
-            np.exp(1j * f_phase) * steering(f_bearing, spec.shape.antennas).T,
-            np.exp(1j * phase[:, users:]) * steering(g_bearing[:, 0], spec.shape.antennas),
+        line = 1 if shape.surface else shape.antennas
+        phases = shape.per_antenna(
+            PerLink(
+                np.exp(1j * phase[:, :users]),
+                np.exp(1j * f_phase) * steering(f_bearing, line).T,
+                np.exp(1j * phase[:, users:]) * steering(g_bearing[:, 0], line),
+            )
         )
         shift_hz = self.doppler_hz * np.cos(arrival)
-        shifts_hz = shift_hz[:, :users], np.zeros(1), shift_hz[:, users:]
+        shifts_hz = shape.per_antenna(PerLink(shift_hz[:, :users], np.zeros((1, users)), shift_hz[:, users:]))
+        waves = plane_waves(seed, spec) if shape.has_arrays else (1, 1, 1)
         share = self.rician_k / (1 + self.rician_k)
         return tuple(
-            Ray(np.sqrt(share * gains) * unit, np.broadcast_to(hz, gains.shape))
-            for gains, unit, hz in zip(spec.gains, directions, shifts_hz, strict=True)
+            Ray(np.sqrt(share * gains) * unit * wave, hz)
+            for gains, unit, wave, hz in zip(spec.gains, phases, waves, shifts_hz, strict=True)
         )
-
-
-def steering(bearings: FloatArray, antennas: int) -> ComplexArray:
-    """The responses (B, N) of a line of antennas, half a wavelength apart, to rays at B angles from broadside."""
-    return np.exp(1j * np.pi * np.outer(np.sin(bearings), np.arange(antennas)))
-
-
-def correlate(gains: ComplexArray, correlation: float, axis: int | None) -> ComplexArray:
-    """Give independent gains of equal power the correlation ρ^|m − n| along an axis, if there is one."""
-    if axis is None or correlation == 0:
-        return gains
-    mixed = gains.copy()
-    antennas = np.moveaxis(mixed, axis, 0)
-    for n in range(1, len(antennas)):
-        antennas[n] = correlation * antennas[n - 1] + math.sqrt(1 - correlation**2) * antennas[n]
-    return mixed
 
 
 def _scattered(rng: np.random.Generator, shape: Shape, paths: int) -> list[ComplexArray]:
-    """Unit Gaussian h, f and g, drawn in an order that keeps the UEs' when antennas or listeners are added."""
+    """Unit Gaussian h, f and g of the first antennas, in an order that keeps the UEs' when N or L grows."""
     places = _places(shape.users, shape.antennas, shape.listeners)
     drawn = complex_normal(rng, (sum([link.size for link in places]), paths))
     return [drawn.take(link, axis=0) for link in places]
@@ -157,10 +175,8 @@ def _places(k: int, n: int, listeners: int) -> tuple[IntArray, ...]:
     return np.vstack([h, outside[:, :k]]), relay[:, 0], np.vstack([relay[:, 1].T, outside[:, k:]])
 
 
-def _tones(
-    rng: np.random.Generator, start: ComplexArray, doppler_hz: float, span_s: float
-) -> tuple[ComplexArray, FloatArray]:
-    """Independent Gaussian gains (S, *start.shape) that sum to `start`, and their Doppler shifts (S,).
+def _doppler_shifts_hz(rng: np.random.Generator, doppler_hz: float, span_s: float) -> FloatArray:
+    """The Doppler shifts (S,) of the tones in a sum of sinusoids with Gaussian gains.
 
     The tones arrive from S evenly spaced directions, so the process is Gaussian, and its autocorrelation differs from
     J0(x), x = 2π f_D τ, by at most about 2 J_S(x). S keeps that below 1e-6 over the span. Where MAX_TONES is too few
@@ -168,9 +184,7 @@ def _tones(
     """
     x = 2 * np.pi * doppler_hz * span_s
     count = min(math.ceil(x + 6 * x ** (1 / 3)) + 3, MAX_TONES)
-    directions = 2 * np.pi * (np.arange(count) + rng.random()) / count
-    free = np.moveaxis(complex_normal(rng, (*start.shape, count)), -1, 0) / math.sqrt(count)
-    return free + (start - free.sum(axis=0)) / count, doppler_hz * np.cos(directions)
+    return doppler_hz * np.cos(2 * np.pi * (np.arange(count) + rng.random()) / count)
 
 
 def _add_ray(gains: ComplexArray, ray: ComplexArray, delays_s: FloatArray | None) -> None:

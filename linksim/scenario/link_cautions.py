@@ -74,7 +74,7 @@ def _best_snr_db(point: Point) -> float:
     levels_db = []
     for _ in range(_PLACEMENTS):
         placement = layout.place(rng, shape.users, shape.listeners)
-        levels_db.append(_db(best(product(gains, layout.gains(rng, placement, shape.antennas)))))
+        levels_db.append(_db(best(product(gains, layout.gains(rng, placement, shape)))))
         if levels_db[-1] >= 0:  # one good drop settles it
             return levels_db[-1]
     return float(np.median(levels_db))

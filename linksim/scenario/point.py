@@ -44,6 +44,7 @@ class Point:
             blank = str(error)
         longest_delay_s = _longest_delay_s(settings, model, layout)
         setup = _setup(settings, longest_delay_s)
+        model.check(setup.shape, setup.schedule.span_s, setup.numerology.symbol_s)
         if pilots := setup.feedback.pilots:
             settings = updated(settings, {"csi.pilot_spacing": pilots.spacing})
         return cls(values, settings, setup, model, layout, longest_delay_s, blank)

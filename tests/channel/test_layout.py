@@ -32,9 +32,14 @@ def with_sight(sight, **changes):
     return replace(BARE, direct_los=sight, to_relay_los=sight, from_relay_los=sight, **changes)
 
 
+def mean_gains(layout, rng, placement, antennas):
+    users = len(placement.base_stations)
+    return layout.gains(rng, placement, Shape(users, antennas, 1, len(placement.receivers) - users))
+
+
 def losses_db(layout, placement=None):
     rng = np.random.default_rng(1)
-    return [-10 * np.log10(gains) for gains in layout.gains(rng, placement or layout.place(rng, 2), 2)]
+    return [-10 * np.log10(gains) for gains in mean_gains(layout, rng, placement or layout.place(rng, 2), 2)]
 
 
 def dropped(layout, drops=400, listeners=0):
@@ -108,7 +113,7 @@ def test_ues_stay_in_their_own_cells_and_ignore_listeners(grid, region, seed):
     for listeners in (0, 2):
         rng = np.random.default_rng(seed)
         placement = layout.place(rng, users, listeners)
-        h, f, g = layout.gains(rng, placement, 3)
+        h, f, g = mean_gains(layout, rng, placement, 3)
         assert (h.shape, f.shape, g.shape) == ((users + listeners, users), (3, users), (users + listeners, 3))
         results.append((placement.receivers[:users], h[:users], f, g[:users], rng.random()))
     for alone, heard in zip(*results, strict=True):
@@ -153,8 +158,8 @@ def crowd(distance_m, count=400):
 @pytest.mark.parametrize(("distance_m", "expected"), [(50, (0.6494, 0.6796, 0.7792)), (100, (0.3477, 0.3845, 0.1784))])
 def test_line_of_sight_has_its_probability(distance_m, expected):
     placement, rng = crowd(distance_m, 100), np.random.default_rng(3)
-    clear = with_sight("always").gains(rng, placement, 1)
-    drawn = [BARE.gains(rng, placement, 1) for _ in range(200)]
+    clear = mean_gains(with_sight("always"), rng, placement, 1)
+    drawn = [mean_gains(BARE, rng, placement, 1) for _ in range(200)]
     for link, probability in enumerate(expected):
         seen = np.array([gains[link] == clear[link] for gains in drawn])
         assert seen.mean() == pytest.approx(probability, abs=4 * math.sqrt(0.25 / seen.size))

@@ -105,16 +105,16 @@ class Channel(Section):
         yield Conflict(
             "channel.rician_k_db", self.rician_k_db > -math.inf and model in ("awgn", *_OWN, *SIONNA_MODELS), cannot
         )
-        yield Conflict(
-            "channel.relay_correlation",
-            self.relay_correlation and model.startswith(("awgn", "cdl", "uma", *_OWN)),
-            cannot,
-        )
+        for key in ("relay_correlation", "base_station_correlation"):
+            refused = getattr(self, key) and model.startswith(("awgn", "cdl", "uma", *_OWN))
+            yield Conflict(f"channel.{key}", refused, cannot)
 
     def needs(self, settings: "Settings") -> Iterator[Need]:
         model = self.model or ""
         yield Need(model == "custom", "channel.delays_ns channel.powers_db", "needs channel.model = 'custom'.")
         yield Need(model[:3] in ("tdl", "cdl"), "channel.delay_spread_ns", "needs a tdl or cdl model.")
+        arrays = settings.network.base_station_antennas > 1
+        yield Need(arrays, "channel.base_station_correlation", "needs network.base_station_antennas above 1.")
         yield Need(model == "file", "channel.file", "needs channel.model = 'file'.")
         yield Need(model == "source", "channel.source", "needs channel.model = 'source'.")
         yield Need(self.is_own, "channel.axes", "needs a channel.file or a channel.source.")
@@ -145,8 +145,9 @@ class Channel(Section):
             return own
         family, _, letter = (self.model or "").partition("-")
         motion = self.carrier_ghz * 1e9, self.speed_kmh / 3.6
+        correlations = self.relay_correlation, self.base_station_correlation
         if family == "tdl":
-            return Tdl(letter, self.delay_spread_ns / 1e9, *motion, self.relay_correlation)
+            return Tdl(letter, self.delay_spread_ns / 1e9, *motion, *correlations)
         if family == "cdl":
             return Cdl(letter, self.delay_spread_ns / 1e9, *motion)
         if family == "uma":
@@ -156,7 +157,7 @@ class Channel(Section):
         profile = PROFILES.get(family)
         if family == "custom":
             profile = DelayProfile([delay / 1e9 for delay in self.delays_ns or ()], from_db(self.powers_db))
-        return Statistical(profile, self.doppler_hz, float(from_db(self.rician_k_db)), self.relay_correlation)
+        return Statistical(profile, self.doppler_hz, float(from_db(self.rician_k_db)), *correlations)
 
     def stated_gains(self, shape: Shape) -> PerLink:
         """The mean gains that the keys give, beside any layout's."""
