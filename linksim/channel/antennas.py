@@ -65,7 +65,7 @@ def plane_waves(seed: int, spec: DropSpec) -> Links:
     )
 
 
-def as_matrix(links: ComplexArray) -> ComplexArray:
+def as_matrix(links: np.ndarray) -> np.ndarray:
     """Links (rx antenna, rx node, tx node, tx antenna, ...) as the rows and columns of a `Realization`."""
     return links.reshape(links.shape[0] * links.shape[1], -1, *links.shape[4:])
 

@@ -129,14 +129,15 @@ class Tdl(_DelayLine):
         if self.letter in "DE":
             # Sionna puts every line of sight at broadside, and its own correlation would change that path's power.
             _, f_bearing, g_bearing = (rng.uniform(0, 2 * np.pi, count) for count in (j * k, k, j))
-            at_relay = shape.per_antenna(PerLink(np.ones((j, k)), steering(f_bearing, n).T, steering(g_bearing, n)))
+            f_phase = steering(f_bearing, n).T.repeat(shape.station_antennas, axis=1)
+            at_relay = np.ones(1), f_phase, np.tile(steering(g_bearing, n), (shape.eavesdropper_antennas, 1))
             for paths, plain, phase, wave in zip(mixed, links, at_relay, plane_waves(seed, spec), strict=True):
                 paths[:, :, 0] = plain[:, :, 0] * (phase * wave)[..., None]
-        fadings = (
+        direct, to_relay, from_relay = (
             times.fading(paths, sampler.delays_s, gains)
             for times, paths, gains in zip((grid, STILL, grid), mixed, spec.gains, strict=True)
         )
-        return Realization(*fadings, gains=spec.gains)
+        return Realization(direct, to_relay, from_relay, spec.gains)
 
 
 class _TdlSampler:

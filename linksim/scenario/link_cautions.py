@@ -61,10 +61,11 @@ def _best_snr_db(point: Point) -> float:
     """The mean SNR on a subcarrier of the best way to any receiver, direct or over both hops, in a typical drop."""
     setup, shape = point.setup, point.setup.shape
     gains = product(point.stated_gains, point.model.typical_gains(shape))
+    tx_power = np.repeat(setup.tx_power, shape.station_antennas)
 
     def best(gains: PerLink) -> float:
-        direct = np.max(gains.h * setup.tx_power) / setup.ue_noise
-        hops = np.max(gains.f * setup.tx_power) / setup.relay_noise, gains.g.max() * setup.relay_power / setup.ue_noise
+        direct = np.max(gains.h * tx_power) / setup.ue_noise
+        hops = np.max(gains.f * tx_power) / setup.relay_noise, gains.g.max() * setup.relay_power / setup.ue_noise
         return float(max(direct, min(hops))) / shape.subcarriers
 
     if point.layout is None:

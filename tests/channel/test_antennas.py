@@ -14,6 +14,7 @@ from scipy.constants import speed_of_light
 from linksim import Scenario
 from linksim.channel import PROFILES, Cdl, DropSpec, Layout, Placement, Shape, Statistical, Tdl, Uma, sionna_calls
 from linksim.errors import InputError
+from linksim.scenario.scenario import points_of
 
 TIMES_S = np.array([0, 0.002])
 SPEED_MPS = 100 * speed_of_light / 2e9  # a Doppler shift of 100 Hz
@@ -174,7 +175,7 @@ def test_sionnas_arrays_are_the_same_drawn_in_parts(model, monkeypatch):
 def test_the_keys_reach_the_channels():
     keys = {"network.base_station_antennas": 3, "eavesdroppers.antennas": 2, "network.users": 2}
     levels = {"channel.direct_gain_db": 10, "channel.base_station_correlation": 1}
-    drop = Scenario(keys | levels).points[0].realize(0)
+    drop = points_of(Scenario(keys | levels))[0].realize(0)
     np.testing.assert_allclose(drop.gains.h, [[10] * 3 + [1] * 3, [1] * 3 + [10] * 3] * 2)
     h, g = drop.h.at(TIMES_S), drop.g.at(TIMES_S)
     np.testing.assert_allclose(h[:, :, 3], h[:, :, 5])
