@@ -1,6 +1,7 @@
-"""What an FFT window makes of paths beyond the prefix, and of noise that has no prefix. Sums run as convolutions."""
+"""The ISI and ICI of paths beyond the cyclic prefix, and what an FFT window makes of noise that has no prefix."""
 
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -9,6 +10,9 @@ from linksim.model.impulses import Impulses, Response
 from linksim.model.numerology import Numerology
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
 from linksim.numerics.stacks import adjoint, multiply
+
+# A symbol boundary: the response (J, K, M) of the taps that bring it into the FFT window, and its place as phases (M,).
+_Edge = tuple[ComplexArray, ComplexArray]
 
 
 def roll_off(air: Numerology) -> float:
@@ -55,75 +59,75 @@ def beyond_prefix(
         The part of each gain that misses the window, (J, K, M), and the covariance of the interference between
         symbols and between subcarriers, (J, J, M).
     """
-    carrier = impulses.carrier
+    carrier, size = impulses.carrier, impulses.carrier.fft_size
     lost: ComplexArray | float = 0.0
     covariance: ComplexArray | float = 0.0
+    # Each tap's lateness: from 0 to the prefix, the window sees this symbol alone.
+    late = np.concatenate([start + impulses.advance + np.arange(taps.shape[2]) for taps, start in paths])
     for prefix, count in Counter(carrier.prefixes).items():
-        # Each tap's lateness: from 0 to the prefix, the window sees this symbol alone.
-        late = [start + impulses.advance + np.arange(taps.shape[2]) for taps, start in paths]
-        outside = [(delays < -1e-9) | (delays > prefix + 1e-9) for delays in late]
-        if not any(mask.any() for mask in outside):
+        outside = (late < -1e-9) | (late > prefix + 1e-9)
+        if not outside.any():
             continue
-        stray = [Response(taps * mask, start) for (taps, start), mask in zip(paths, outside, strict=True)]
-        share, period = count / len(carrier.prefixes), carrier.fft_size + prefix
-        first, last = min(delays[0] for delays in late), max(delays[-1] for delays in late)
-        for back in range(int(first // period), int((last - prefix) // period) + 2):
-            begins = [delays - prefix - back * period for delays in late]
-            gain, spread = _one_symbol(impulses, stray, begins, period, sent)
-            if back == 0:
-                lost = lost + share * (sum(impulses.spectrum(path, carrier.bins) for path in stray) - gain)
-            else:
-                spread += multiply(multiply(gain, sent), adjoint(gain))
-            covariance = covariance + share * spread
+        share, period = count / len(carrier.prefixes), size + prefix
+        # Through each tap, the symbol that was sent `back` symbols ago begins at this place of the window.
+        back = np.arange(min(late.min() // period, 0) - 1, max((late.max() - prefix) // period + 1, 0) + 1)
+        begins = (late - prefix - back[:, None] * period).clip(0, size)
+        filled = -np.diff(begins, axis=0) / size - (back[1:, None] == 0)
+        weights = np.concatenate([filled, (begins > 0) & (begins < size)]) * outside
+        gains = _weighted(impulses, paths, weights)
+        for n, gain in gains.items():
+            if n < len(filled) and back[n + 1] == 0:
+                lost = lost - share * gain
+            elif n < len(filled):
+                covariance = covariance + share * multiply(multiply(gain, sent), adjoint(gain))
+        turns = np.exp(2j * np.pi / size * np.outer(impulses.advance - prefix - back * period, carrier.bins))
+        edges = {n: (gains[len(filled) + n], turn) for n, turn in enumerate(turns) if len(filled) + n in gains}
+        for n, edge in edges.items():  # a boundary ends one symbol and begins the next
+            covariance = covariance + 2 * share * _ici(carrier, edge, edge, sent)
+            if n + 1 in edges:
+                both_ends = _ici(carrier, edge, edges[n + 1], sent)
+                covariance = covariance - share * (both_ends + adjoint(both_ends))
     return lost, covariance
 
 
-def _one_symbol(
-    impulses: Impulses, paths: list[Response], begins: list[FloatArray], period: int, sent: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """The gain (J, K, M) of one symbol's subcarriers on their own bins, and the covariance (J, J, M) on the others.
+def _weighted(impulses: Impulses, paths: list[Response], weights: FloatArray) -> dict[int, ComplexArray]:
+    """The paths' response (J, K, M) under each row of `weights`, (rows, all their taps), that is not all zero."""
+    rows, bins = np.flatnonzero(weights.any(axis=1)), impulses.carrier.bins
+    total = np.zeros((len(rows), *paths[0].taps.shape[:2], len(bins)), complex)
+    weights = weights[rows, None, None]
+    for taps, start in paths:
+        own, weights = weights[..., : taps.shape[2]], weights[..., taps.shape[2] :]
+        if own.any():
+            total += impulses.spectrum(Response(taps * own, start), bins)
+    return dict(zip(rows.tolist(), total, strict=True))
 
-    Through each tap, the symbol fills the window from `begins` for `period` samples, as far as the window goes. From
-    subcarrier k to bin m that is a geometric sum, (A(k) + B₁(m) φ₁(k) + B₂(m) φ₂(k)) / (size · (1 − e^(jθ(k − m)))),
-    with θ = 2π / size. A has the taps whose stretch is cut by an end of the window, B₁ those for which the symbol
-    begins within the window, and B₂ those for which it ends there.
+
+def _ici(carrier: Numerology, first: _Edge, second: _Edge, sent: ComplexArray) -> ComplexArray:
+    """(J, J, M): the covariance between the ICI that two boundaries of one symbol cause.
+
+    With θ = 2π / size, an edge (B, φ) takes subcarrier k to bin m by the geometric sum
+    (B(m) φ(k) / φ(m) − B(k)) / (size · (1 − e^(jθ(k − m)))). The sum over k ≠ m is a convolution.
     """
-    size, bins = impulses.carrier.fft_size, impulses.carrier.bins
+    places, kernel = _ici_kernel(carrier)
 
-    def response(weights: list[FloatArray]) -> ComplexArray:
-        weighted = (Response(taps * w, start) for (taps, start), w in zip(paths, weights, strict=True))
-        return np.sum([impulses.spectrum(path, bins) for path in weighted], axis=0)
+    def summed(levels: ComplexArray) -> ComplexArray:
+        grid = np.zeros((*levels.shape[:2], len(kernel)), complex)
+        grid[..., places] = levels
+        return fft.ifft(fft.fft(grid, overwrite_x=True) * kernel, overwrite_x=True).take(places, axis=2)
 
-    gain = response([(np.clip(b + period, 0, size) - np.clip(b, 0, size)) / size for b in begins])
-    starts = response([1.0 * ((b > 0) & (b < size)) for b in begins])
-    ends = response([1.0 * ((b + period > 0) & (b + period < size)) for b in begins])
-    offset = begins[0][0] - paths[0].start
-    turns = [np.exp(2j * np.pi * edge / size * bins) for edge in (offset, offset + period)]
-    # Each term is a function of m, (J, K, M), times one of k, likewise.
-    terms: list[tuple[ComplexArray, ComplexArray]] = [(np.ones((1, len(sent), 1), complex), ends - starts)]
-    terms += [
-        (sign * b / turn, np.tile(turn, (1, len(sent), 1)))
-        for sign, b, turn in zip((1, -1), (starts, ends), turns, strict=True)
-    ]
-    terms = [term for term in terms if term[0].any()]
+    (left, left_turn), (right, right_turn), j = first, second, len(first[0])
+    # Rows for B(k) and then for φ(k), and columns likewise.
+    rows = np.concatenate([multiply(left, sent), left_turn * sent])
+    sums = summed(np.concatenate([multiply(rows, adjoint(right)), rows * right_turn.conj()], axis=1))
+    halves = sums[:j] - multiply(left * left_turn.conj(), sums[j:])
+    return halves[:, :j] - multiply(halves[:, j:], adjoint(right) * right_turn)
 
-    places = bins - bins[0]
+
+@lru_cache(maxsize=16)
+def _ici_kernel(carrier: Numerology) -> tuple[IntArray, FloatArray]:
+    """The subcarriers' places on a circle, and the transform of 1 / |size · (1 − e^(jθ distance))|² on it."""
+    places, size = carrier.bins - carrier.bins[0], carrier.fft_size
     length = fft.next_fast_len(2 * int(places[-1]) + 1)
     distance = np.abs(fft.fftfreq(length, 1 / length))
     near = (distance > 0) & (distance <= places[-1])
-    kernel = fft.fft(np.where(near, 2 * size * np.sin(np.pi * distance / size), np.inf) ** -2.0)
-    covariance = np.zeros((len(gain), *gain.shape[::2]), complex)
-    rows, columns = np.nonzero(sent.any(axis=2))
-    for left_m, left_k in terms:
-        for right_m, right_k in terms:
-            products = _pairs(left_k, right_k, rows, columns) * sent[rows, columns]
-            grid = np.zeros((*products.shape[:-1], length), complex)
-            grid[..., places] = products
-            summed = fft.ifft(fft.fft(grid) * kernel)[..., places]
-            covariance += (_pairs(left_m, right_m, rows, columns) * summed).sum(axis=2)
-    return gain, covariance
-
-
-def _pairs(left: ComplexArray, right: ComplexArray, rows: IntArray, columns: IntArray) -> ComplexArray:
-    """(J, J, pairs, M): left[j, row] · right[j', column]*, for each pair of antennas."""
-    return left[:, None, rows] * right[:, columns].conj()
+    return places, fft.fft(np.where(near, 2 * size * np.sin(np.pi * distance / size), np.inf) ** -2.0).real
