@@ -11,7 +11,7 @@ from linksim.scenario.point import Point
 from linksim.scenario.sections.design import FOR_ANY_SCHEME
 from linksim.scenario.values import as_list, choice, read
 from linksim.schemes import SCHEMES, Scheme, check_size
-from linksim.schemes.causal.scheme import check_taps
+from linksim.schemes.causal import size as causal_size
 from linksim.schemes.registry import check_signature
 
 DEFAULT_SCHEMES = ("effin", "optin", "joint", "ic-fs")
@@ -62,4 +62,4 @@ def check_at(point: Point, scheme: str | Scheme) -> None:
     if designs_taps(scheme):
         setup.hardware.check_causal(setup.time_domain)
     if scheme == "causal":
-        check_taps(point.settings.relay.taps, shape.antennas, setup.numerology, "relay.taps")
+        causal_size.check_size(shape.users, shape.antennas, setup.numerology, point.settings.relay.taps, "relay.taps")

@@ -4,7 +4,6 @@ A derivative by a complex number is that by its conjugate. The rate is in nat fo
 """
 
 import numpy as np
-from scipy import fft
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.numerics.stacks import adjoint, diagonal, multiply
@@ -162,17 +161,18 @@ class Trial:
 
         Each frequency has a sum of Kronecker products, so the matrices are Toeplitz in the taps' delays.
         """
-        o, grid, n = self.objective, self.objective.grid, len(self.taps)
+        o, grid = self.objective, self.objective.grid
         outputs, inputs = self._kronecker_factors()
-        left, right = (factors.reshape(len(factors), n * n, -1) for factors in (outputs, inputs))
-        blocks = left.transpose(2, 1, 0) @ right.transpose(2, 0, 1)
-        blocks = blocks.reshape(-1, n, n, n, n).transpose(1, 3, 2, 4, 0).reshape(n * n, n * n, -1)
-        diagonal(blocks)[...] += 6 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
-        forward = _toeplitz(blocks, len(grid.basis))
+        noise = _toeplitz(outputs[-1:], np.ones((1, 1, 1, len(grid.own))), grid.basis)
+        risk = 6 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
+        diagonal(outputs[-1])[...] += risk / inputs[-1, 0, 0]
+        forward = _toeplitz(outputs, inputs, grid.basis)
         if o.overrun:
-            forward += np.tensordot(o.quiet * abs(self._by.stray) @ grid.shares, o.overrun.grams, 1)
+            rows = o.overrun.relayed * np.sqrt(o.quiet * abs(self._by.stray) @ grid.shares)[:, None, None, None]
+            rows = rows.reshape(-1, len(forward))
+            forward += rows.conj().T @ rows
         of_powers = self.powers * grid.shares * (abs(self._by.powers) + abs(self._cost))
-        return forward, _toeplitz(outputs[-1], len(grid.basis)), of_powers
+        return forward, noise, of_powers
 
     def _kronecker_factors(self) -> tuple[ComplexArray, ComplexArray]:
         """Each (K + 1, N, N, G), for the users and then the noise: the weight of what is sent, and what is heard."""
@@ -190,8 +190,17 @@ class Trial:
         return outputs, np.concatenate([signals, [identity * (self._input_noise + grid.aliased)]])
 
 
-def _toeplitz(blocks: ComplexArray, length: int) -> ComplexArray:
-    """(B · L, B · L): the form in L taps whose blocks at the grid's frequencies are (B, B, G)."""
-    by_lag = fft.ifft(fft.ifftshift(blocks, axes=2), norm="forward")
-    lags = np.arange(length)[:, None] - np.arange(length)
-    return by_lag[:, :, lags].swapaxes(1, 2).reshape(len(blocks) * length, -1)
+def _toeplitz(outputs: ComplexArray, inputs: ComplexArray, basis: ComplexArray) -> ComplexArray:
+    """The form in taps (A, B, L) that is Σ outputs ⊗ inputs at each frequency: (terms, A, A, G), (terms, B, B, G).
+
+    Each lag is one product of matrices, so that no frequency's Kronecker product is ever stored.
+    """
+    (_, a, _, _), (_, b, _, _), length = outputs.shape, inputs.shape, len(basis)
+    left, right = outputs.transpose(1, 2, 0, 3), inputs.transpose(1, 2, 0, 3).reshape(b * b, -1)
+    form = np.empty((a, b, length, a, b, length), complex)
+    for lag in range(length):
+        block = (left * (basis[lag].conj() * basis[0])).reshape(a * a, -1) @ right.T
+        block, later = block.reshape(a, a, b, b).swapaxes(1, 2), np.arange(lag, length)
+        form[:, :, later - lag, :, :, later] = block.transpose(2, 3, 0, 1).conj()
+        form[:, :, later, :, :, later - lag] = block
+    return form.reshape(a * b * length, -1)

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.schemes.causal.problem import Task
 
-_MOST_ROWS = 48
+MOST_ROWS = 48
 _TOLERANCE = 1e-4
 # Delays at which all paths are this far below the strongest are left out.
 _NEGLIGIBLE = 1e-9
@@ -25,12 +25,10 @@ class Overrun(NamedTuple):
     Attributes:
         direct: (K, K, rows).
         relayed: (K, K, rows, N · N · L).
-        grams: (K, N · N · L, N · N · L), the form's curvature at each UE.
     """
 
     direct: ComplexArray
     relayed: ComplexArray
-    grams: ComplexArray
 
     @classmethod
     def of(cls, task: Task) -> "Overrun | None":
@@ -38,12 +36,12 @@ class Overrun(NamedTuple):
         impulses, (tx_unit, relay_unit) = task.impulses, task.units
         air, (h, f, g) = impulses.carrier, impulses.links
         step, span = air.oversampling, f.taps.shape[2] + g.taps.shape[2] - 1
-        inputs, outputs = fft.fft(f.taps * np.sqrt(tx_unit)[:, None], span), fft.fft(g.taps, span)
-        pairs = fft.ifft(np.einsum("jad,bid->jiabd", outputs, inputs)) * np.sqrt(relay_unit)
-        direct = h.taps * np.sqrt(tx_unit)[:, None]
+        direct, inputs = (link.taps * np.sqrt(tx_unit)[:, None] for link in (h, f))
+        outputs = g.taps * np.sqrt(relay_unit)
 
         comb = np.arange((task.length - 1) * step + 1) % step == 0
-        levels = [power(direct).sum(axis=(0, 1)), np.convolve(power(pairs).sum(axis=(0, 1, 2, 3)), comb)]
+        profiles = [power(taps).sum(axis=(0, 1)) for taps in (direct, inputs, outputs)]
+        levels = [profiles[0], np.convolve(np.convolve(*profiles[1:]), comb)]
         starts = h.start, f.start + g.start + task.latency_samples * step
         kept, delays, weights = [], [], []
         for level, start in zip(levels, starts, strict=True):
@@ -58,10 +56,12 @@ class Overrun(NamedTuple):
         shifted = np.zeros((len(rows), len(levels[1])))
         shifted[:, kept[1]] = rows[:, len(kept[0]) :]
         windows = np.lib.stride_tricks.sliding_window_view(shifted, span, axis=1)[:, ::step]
-        by_tap = np.tensordot(pairs, windows, ([4], [2])).transpose(0, 1, 4, 2, 3, 5)
-        relayed = np.ascontiguousarray(by_tap, complex).reshape(*by_tap.shape[:3], -1)
-        each = relayed.reshape(len(relayed), -1, relayed.shape[3])
-        return cls(direct[..., kept[0]] @ rows[:, : len(kept[0])].T, relayed, each.conj().mT @ each)
+        # By Parseval's theorem, so that the paths through each pair of antennas are never stored.
+        kernels, inputs = fft.ifft(windows).reshape(-1, span).T, fft.fft(inputs, span).swapaxes(0, 1)
+        by_tap = np.array([[(to[:, None] * of) @ kernels for of in inputs] for to in fft.fft(outputs, span)])
+        relayed = by_tap.reshape(*direct.shape[:2], -1, *windows.shape[:2]).swapaxes(2, 3)
+        relayed = relayed.reshape(*relayed.shape[:3], -1)
+        return cls(direct[..., kept[0]] @ rows[:, : len(kept[0])].T, relayed)
 
 
 def _factor(delays: FloatArray, sizes: FloatArray, task: Task) -> FloatArray:
@@ -72,4 +72,4 @@ def _factor(delays: FloatArray, sizes: FloatArray, task: Task) -> FloatArray:
     form = 2 / air.fft_size * shared * np.sinc((air.subcarriers + 1) / air.fft_size * (delays[:, None] - delays))
     form *= sizes[:, None] * sizes
     upper, pivots, rank, _ = lapack.dpstrf(form, tol=_TOLERANCE * form.max())
-    return np.triu(upper[: min(rank, _MOST_ROWS)])[:, np.argsort(pivots)] / sizes
+    return np.triu(upper[: min(rank, MOST_ROWS)])[:, np.argsort(pivots)] / sizes

@@ -1,7 +1,7 @@
 """The highest expected secrecy rate with a relay that filters sample by sample."""
 
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
@@ -15,14 +15,12 @@ from linksim.numerics.arrays import FloatArray, power
 from linksim.numerics.noise import complex_normal
 from linksim.numerics.stacks import unstack
 from linksim.schemes.baselines import ic_fs
-from linksim.schemes.causal.problem import Task, relayed_delays
+from linksim.schemes.causal.problem import Task
 from linksim.schemes.causal.search import search
+from linksim.schemes.causal.size import check_size, default_length
 from linksim.schemes.jammer import jammer
 from linksim.schemes.solvers.uncertainty import CsiError, error_variances
 
-# The search factors a matrix with a row for each of the N² · L coefficients.
-_USUAL_COEFFICIENTS, _MOST_COEFFICIENTS = 1280, 8192
-_USUAL_TAPS = 32
 # Subcarriers times draws in the sample that chooses between the taps and their rivals.
 _SAMPLE_SIZE = 600
 
@@ -60,12 +58,12 @@ def causal(
     if own_carrier and carrier != own_carrier:
         raise InputError(f"carrier is {carrier}, but the channels are those of {own_carrier}. Leave it out.")
     latency = latency_in_s(latency_ns) * carrier.sample_rate_hz
-    check_taps(taps, channels.antennas, carrier)
+    check_size(channels.users, channels.antennas, carrier, taps)
     if isinstance(echo, bool) or not isinstance(echo, Real) or not 0 <= float(echo) < np.inf:
         raise InputError(f"echo is {echo!r}. Give a variance: finite, not negative, and linear, not in dB.")
     rivals = [jammer(channels, tx_power, relay_power, csi_error=csi_error), ic_fs(channels, tx_power, relay_power)]
     known, impulses, errors = _denoised(channels, error_variances(csi_error, channels), carrier)
-    length = taps or _length(impulses, latency, channels.antennas)
+    length = taps or default_length(impulses, latency, channels.antennas)
     task = Task(known, impulses, errors, tx_power, relay_power, carrier, latency_ns, length, self_interference, echo)
     if tx_power.any() and relay_power > 0:
         # Trial points may overflow. They are then not taken.
@@ -78,26 +76,6 @@ def causal(
     # A jammer is unaware of its noise that spills beyond the prefix into the UE it should spare.
     quieter = [best, *(best.with_output_gain(gain) for gain in (0.7, 0.4, 0.2))]
     return quieter[np.argmax(_expected_secrecies(task, quieter, timed))]
-
-
-def check_taps(taps: int | None, antennas: int, carrier: Numerology, name: str = "taps") -> None:
-    """Raise `InputError` unless the search can handle filters of that length."""
-    most = max(min(_MOST_COEFFICIENTS // antennas**2, carrier.fft_size // 2), 1)
-    if taps is not None and (isinstance(taps, bool) or not isinstance(taps, Integral) or not 1 <= taps <= most):
-        raise InputError(
-            f"{name} is {taps!r}. With {antennas} antennas and an FFT of {carrier.fft_size}, causal takes a whole "
-            f"number from 1 to {most}. Leave it out for as many as pay."
-        )
-
-
-def _length(impulses: Impulses, latency: float, antennas: int) -> int:
-    """The taps that the prefix leaves after the latency and the first relayed paths, or half of it, within limits."""
-    air, (first, last) = impulses.carrier, relayed_delays(impulses)
-    prefix, size = min(air.prefixes) // air.oversampling, air.fft_size // air.oversampling
-    fitting = max(round(prefix - latency - first) + 1, prefix // 2, 2)
-    # Long channels repay long filters. Wide carriers, whose drops are slow anyway, can better afford them.
-    paying = np.clip(1.2 * (last - first) * max(size / 1024, 1), _USUAL_TAPS, 2 * _USUAL_TAPS)
-    return int(max(min(fitting, paying, _USUAL_COEFFICIENTS // antennas**2), 1))
 
 
 def _denoised(channels: Channels, errors: PerLink, carrier: Numerology) -> tuple[Channels, Impulses, PerLink]:

@@ -1,5 +1,6 @@
 """What the scheme promises."""
 
+import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -8,8 +9,11 @@ from hypothesis import given, settings
 
 import linksim
 from linksim import Channels, InputError, Numerology, design, evaluate
+from linksim.schemes.causal import search
 from linksim.schemes.causal.problem import Task
+from linksim.schemes.causal.rounds import ascend
 from linksim.schemes.causal.scheme import _denoised, _expected_secrecies
+from linksim.schemes.causal.size import peak_bytes
 from linksim.schemes.solvers.uncertainty import error_variances
 from tests.oracle import gaussian, multipath, rayleigh
 from tests.schemes.test_promises import problems
@@ -184,3 +188,23 @@ def test_budgets_hold_and_rivals_are_matched_on_awkward_channels(problem):
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         design("causal", drawn(), TX, RELAY, **options)
+
+
+@pytest.mark.parametrize(("users", "antennas", "mhz", "taps"), [(3, 12, 10, 1), (6, 3, 5, 2), (2, 8, 1.4, 8)])
+def test_a_design_keeps_within_its_estimate_of_memory(monkeypatch, users, antennas, mhz, taps):
+    monkeypatch.setattr(search, "ascend", lambda objective, start, steps, *rest: ascend(objective, start, 1, *rest))
+    carrier = Numerology.lte(mhz)
+    channels = multipath(np.random.default_rng(0), users, antennas, carrier, "eva")
+    design("causal", drawn(), TX, RELAY, taps=1)  # compiles
+    tracemalloc.start()
+    design("causal", channels, TX, RELAY, taps=taps, csi_error=1e-3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < peak_bytes(users, antennas, carrier, taps) < 4 * peak + (32 << 20)
+
+
+def test_sixteen_antennas_fit_every_lte_carrier_and_too_many_are_refused_at_once():
+    keys = {"schemes": ["causal"], "channel.model": "epa", "network.relay_antennas": 16}
+    linksim.Scenario(keys | {"sweep": {"ofdm.lte_bandwidth_mhz": [1.4, 3, 5, 10, 15, 20]}})
+    with pytest.raises(InputError, match=r"causal needs about .* GiB.* It fits with \d+ relay antennas"):
+        linksim.Scenario(keys | {"network.relay_antennas": 64, "ofdm.lte_bandwidth_mhz": 20})
