@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.model.channels import Matrices
 from linksim.numerics.algebra import fetch, multiply, row_power
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, plain_complex
 from linksim.numerics.lanes import WIDTH, conj, real, root, spread, squared, where
@@ -15,7 +16,6 @@ from linksim.numerics.stacks import stack, unstack
 from linksim.numerics.tiles import Tiles, adjoint, scratch, tile
 from linksim.numerics.whitening import noise_factor, whiten
 
-Matrices = tuple[ComplexArray, ComplexArray, ComplexArray]
 # Below this SINR a stream is not there at all, and the weight that would restore it is not a finite number.
 _SILENT = 1e-200
 
@@ -102,6 +102,12 @@ class BlockLink:
         """Links of one kind as one, whose subcarriers are those of the first, then those of the second, and so on."""
         parts = ([stack(getattr(link, field.name)) for link in links] for field in fields(links[0]))
         return type(links[0])(*(unstack(np.concatenate(stacks, axis=2)) for stacks in parts))
+
+    def with_data_from(self, users: int) -> "BlockLink":
+        """The link in which the first so many columns of `gain` carry data, and the others are further noises."""
+        gain, noises = np.split(self.gain, [users], axis=2)
+        parts = (np.concatenate([getattr(self, field.name), noises], axis=2) for field in fields(self)[1:])
+        return type(self)(gain, *parts) if noises.size else self
 
     def own(self) -> BlockReception:
         """Each UE's reception of its own streams, with the other users' signals as noise."""

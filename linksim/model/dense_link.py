@@ -95,6 +95,11 @@ class DenseLink:
             forwarded = np.concatenate([forwarded, jamming.reshape(len(forwarded), m, -1)], axis=2)
         return cls(gain, forwarded)
 
+    def with_data_from(self, users: int) -> "DenseLink":
+        """The link in which the first so many of the sources in `gain` carry data, and the others are noises."""
+        noises = self.gain[:, users:].swapaxes(0, 1)
+        return DenseLink(self.gain[:, :users], np.concatenate([self.forwarded, *noises], axis=2))
+
     def own(self) -> DenseReception:
         """Each UE's reception of its own streams, with the other users' signals as noise."""
         users = range(self.gain.shape[1])

@@ -10,7 +10,7 @@ from linksim.model.channels import Channels
 from linksim.model.checks import finite_complex, frozen
 from linksim.model.numerology import Numerology
 from linksim.model.taps import Taps, checked_carrier
-from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.numerics.stacks import unstack
 
 
@@ -22,23 +22,28 @@ def block_diagonal(blocks: ComplexArray) -> ComplexArray:
     return dense.reshape(m * rows, m * columns)
 
 
-def _amplitudes(levels: ComplexArray) -> ComplexArray:
-    amplitudes, wrong = _roots(levels)
-    if wrong:
-        raise InputError(f"powers holds {wrong}. Powers are linear, real and not negative.")
-    return frozen(amplitudes)
+# A solver's round-off: a power is taken for 0 down to this share of the largest one, or of 1, below zero.
+_ROUND_OFF = 1e-6
+# An active relay has no more antennas, and no N × N matrix is ever made for a surface that has more elements.
+MOST_RELAY_ANTENNAS = 64
 
 
-@kernel
-def _roots(levels: ComplexArray) -> tuple[ComplexArray, complex]:
-    """The square roots of (M, K) powers, and the first entry that is no power, or else 0."""
-    roots = np.empty(levels.shape, np.complex128)
-    for m in range(levels.shape[0]):
-        for i in range(levels.shape[1]):
-            if levels[m, i].real < 0 or levels[m, i].imag:
-                return roots, levels[m, i]
-            roots[m, i] = np.sqrt(levels[m, i].real)
-    return roots, 0j
+def _amplitudes(powers: ComplexArray) -> ComplexArray:
+    """The square roots of a user's (M, K) powers."""
+    levels = powers.real
+    if levels.min(initial=0) < 0 or powers.imag.any():
+        slack = _ROUND_OFF * max(levels.max(), 1)
+        if (wrong := (levels < -slack) | (np.abs(powers.imag) > slack)).any():
+            raise InputError(f"powers holds {powers[wrong][0]}. Powers are linear, real and not negative.")
+        levels = levels.clip(0)
+    return frozen(np.sqrt(levels).astype(complex))
+
+
+def _checked_powers(powers: ArrayLike) -> ComplexArray:
+    levels = finite_complex("powers", powers)
+    if levels.ndim != 2 or not levels.size:
+        raise InputError(f"powers has the shape {levels.shape}. It must be (M, K).")
+    return levels
 
 
 def _checked_noise(noise: ArrayLike | None, subcarriers: int, antennas: int) -> ComplexArray | None:
@@ -55,18 +60,22 @@ def _checked_noise(noise: ArrayLike | None, subcarriers: int, antennas: int) -> 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A relay matrix and K precoders. Make one with `from_blocks`, `from_matrices`, `from_taps` or `outage`.
+    """A relay matrix and K precoders. Make one with a method `from_…`, or with `outage`.
 
     Base station i sends P_i x_i for unit symbols x_i, and the relay sends R times what it hears, plus its own noise.
 
     Attributes:
         relay: (M, N, N) for a block-diagonal design; (MN, MN), subcarrier-major, for a dense one.
+            It is (M, 0, 0) for a surface, and for a design that needs no relay at all.
         precoding: (M, K) amplitudes for a block-diagonal design; (K, M, M) precoders for a dense one.
         feasible: False for an outage, in which nothing is sent.
         noise: (M, N, D) or None. On subcarrier m the relay adds the artificial noise ``noise[m] @ w``, where the D
             entries of w are unit complex Gaussian, new in each symbol and subcarrier, and unknown to every receiver.
         taps: the filters of a causal relay, or None for one that takes an FFT. If they are given, `relay` and `noise`
             are only their responses on the subcarriers.
+        directions: (M, K, T), the unit beams of base stations that have T > 1 antennas; otherwise None.
+        station_noise: (M, K, T, D) or None. Base station i adds the artificial noise ``station_noise[m, i] @ w``.
+        phases: (N,) in radians, if the relay is a passive surface; otherwise None.
 
     Examples:
         >>> design = Design.from_blocks(relay_blocks=[[[-0.5]]], powers=[[9, 4]])
@@ -81,6 +90,9 @@ class Design:
     feasible: bool = True
     noise: ComplexArray | None = None
     taps: Taps | None = None
+    directions: ComplexArray | None = None
+    station_noise: ComplexArray | None = None
+    phases: FloatArray | None = None
 
     @classmethod
     def from_blocks(cls, relay_blocks: ArrayLike, powers: ArrayLike, noise: ArrayLike | None = None) -> "Design":
@@ -104,6 +116,68 @@ class Design:
                 "They must be (M, N, N) and (M, K)."
             )
         return cls(relay, _amplitudes(levels), noise=_checked_noise(noise, *relay.shape[:2]))
+
+    @classmethod
+    def from_beams(
+        cls,
+        beams: ArrayLike,
+        relay_blocks: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        station_noise: ArrayLike | None = None,
+    ) -> "Design":
+        """A design for base stations with T antennas. Station i's gain at UE j is ``h[m, j, i] @ beams[m, i]``.
+
+        Args:
+            beams: (M, K, T), whose squared lengths are the powers.
+            relay_blocks, noise: as in `from_blocks`. Without both, the relay is off.
+            station_noise: (M, K, T, D), the beams of D artificial noises from each base station.
+
+        Examples:
+            Data from the first antenna, and noise from the second:
+
+            >>> design = Design.from_beams([[[3, 0]]], station_noise=[[[[0], [4]]]])
+            >>> design.powers, design.tx_power
+            (array([[9.]]), array([25.]))
+        """
+        beams = finite_complex("beams", beams)
+        if beams.ndim != 3 or not beams.size:
+            raise InputError(f"beams has the shape {beams.shape}. It must be (M, K, T).")
+        if station_noise is not None:
+            station_noise = finite_complex("station_noise", station_noise)
+            if station_noise.ndim != 4 or station_noise.shape[:3] != beams.shape:
+                raise InputError(
+                    f"station_noise has the shape {station_noise.shape}. It must be (M, K, T, D), with "
+                    f"(M, K, T) = {beams.shape} as in beams, and a column for each of D independent noises."
+                )
+            station_noise = station_noise if station_noise.any() else None
+        if relay_blocks is None:
+            antennas = np.shape(noise)[1] if noise is not None and np.ndim(noise) == 3 else 0
+            relay_blocks = np.zeros((len(beams), antennas, antennas))
+        design = replace(cls.from_blocks(relay_blocks, power(beams).sum(axis=2), noise), station_noise=station_noise)
+        if beams.shape[2] == 1:
+            return replace(design, precoding=beams[..., 0])
+        lengths, first = design.precoding.real[..., None], np.zeros(beams.shape, complex)
+        first[..., 0] = 1
+        return design.with_directions(np.divide(beams, lengths, out=first, where=lengths > 0))
+
+    @classmethod
+    def from_phases(cls, phases: ArrayLike, powers: ArrayLike) -> "Design":
+        """A design for a passive surface, whose effective channel is ``h + g @ diag(exp(1j * phases)) @ f``.
+
+        Args:
+            phases: (N,), in radians, for the whole band.
+            powers: (M, K), linear.
+
+        Examples:
+            >>> Design.from_phases([0, 1.5], [[10]]).phases
+            array([0. , 1.5])
+        """
+        angles, levels = finite_complex("phases", phases), _checked_powers(powers)
+        if angles.ndim != 1 or not angles.size:
+            raise InputError(f"phases has the shape {angles.shape}. It must be (N,): one for each element.")
+        if angles.imag.any():
+            raise InputError("phases is complex. Give angles in radians, such as np.angle of the elements' gains.")
+        return cls(np.zeros((len(levels), 0, 0), complex), _amplitudes(levels), phases=angles.real)
 
     @classmethod
     def from_taps(
@@ -132,13 +206,15 @@ class Design:
             >>> design.taps.carrier.fft_size, float(abs(design.relay[0, 0, 0]).round(6))
             (128, 2.0)
         """
-        levels = finite_complex("powers", powers)
-        if levels.ndim != 2 or not levels.size:
-            raise InputError(f"powers has the shape {levels.shape}. It must be (M, K).")
+        levels = _checked_powers(powers)
         taps = Taps.checked(relay_taps, noise_taps, latency_ns, checked_carrier(carrier, len(levels)))
+        return cls(np.zeros(0, complex), _amplitudes(levels))._with_taps(taps)
+
+    def _with_taps(self, taps: Taps) -> "Design":
+        """The same base stations with a causal relay that has these filters."""
         relay, beams = np.split(unstack(taps.response(taps.carrier.bins)), [taps.relay.shape[1]], axis=2)
         noise = _checked_noise(beams, *relay.shape[:2])
-        return cls(finite_complex("relay_taps", relay), _amplitudes(levels), noise=noise, taps=taps)
+        return replace(self, relay=finite_complex("relay_taps", relay), noise=noise, taps=taps)
 
     @classmethod
     def from_matrices(cls, relay_matrix: ArrayLike, precoders: ArrayLike, noise: ArrayLike | None = None) -> "Design":
@@ -174,9 +250,9 @@ class Design:
             >>> Design.outage(Channels([[[1]]], [[[1]]], [[[1]]])).feasible
             False
         """
-        m, n, k = channels.f.shape
-        silent = cls.from_blocks(np.zeros((m, n, n)), np.zeros((m, k)))
-        return cls(silent.relay, silent.precoding, feasible=False)
+        m, n, k = channels.f.shape[:3]
+        n *= n <= MOST_RELAY_ANTENNAS
+        return replace(cls.from_beams(np.zeros((m, k, channels.station_antennas)), np.zeros((m, n, n))), feasible=False)
 
     @property
     def dense(self) -> bool:
@@ -188,6 +264,34 @@ class Design:
         """(M, K): the power of each user's streams. In a block-diagonal design, stream m is subcarrier m."""
         return power(self.precoding).sum(axis=1).T if self.dense else power(self.precoding)
 
+    @property
+    def beams(self) -> ComplexArray:
+        """(M, K, T): each user's beam on each subcarrier, with its power."""
+        amplitudes = np.sqrt(power(self.precoding).sum(axis=2).T + 0j) if self.dense else self.precoding
+        return amplitudes[..., None] if self.directions is None else amplitudes[..., None] * self.directions
+
+    @property
+    def tx_power(self) -> FloatArray:
+        """(K,): each base station's band total, with its artificial noise."""
+        data = self.powers.sum(axis=0)
+        return data if self.station_noise is None else data + power(self.station_noise).sum(axis=(0, 2, 3))
+
+    def with_directions(self, directions: ArrayLike) -> "Design":
+        """For a design on the channels `through_beams`: a copy that sends along those unit beams, (M, K, T).
+
+        Examples:
+            >>> Design.from_blocks([[[0]]], [[25]]).with_directions([[[0.6, 0.8]]]).beams.real
+            array([[[3., 4.]]])
+        """
+        units = finite_complex("directions", directions)
+        if units.ndim != 3 or units.shape[:2] != self.powers.shape:
+            raise InputError(f"directions has the shape {units.shape}. It must be {self.powers.shape} and then T.")
+        if np.abs(power(units).sum(axis=2) - 1).max() > 1e-6:
+            raise InputError("directions must have unit length on each subcarrier. Design.from_beams takes any beams.")
+        if units.shape[2] > 1:
+            return replace(self, directions=units)
+        return replace(self, precoding=frozen(self.precoding * (units.swapaxes(0, 1) if self.dense else units[..., 0])))
+
     def relay_matrix(self) -> ComplexArray:
         """The paper's R, (MN, MN), subcarrier-major.
 
@@ -196,6 +300,8 @@ class Design:
             array([[2., 0.],
                    [0., 3.]])
         """
+        if self.phases is not None:
+            return np.diag(np.tile(np.exp(1j * self.phases), len(self.relay)))
         return self.relay.copy() if self.dense else block_diagonal(self.relay)
 
     def precoders(self) -> ComplexArray:
@@ -238,7 +344,7 @@ class Design:
 
     @property
     def antennas(self) -> int:
-        """N."""
+        """N, or 0 if no active relay takes part."""
         return self.relay.shape[-1] // (self.precoding.shape[-1] if self.dense else 1)
 
     def _per_antenna(self, gain: ArrayLike) -> ComplexArray:
@@ -250,7 +356,7 @@ class Design:
         return np.broadcast_to(gains, self.antennas)
 
     def _scaled(self, outputs: ComplexArray, inputs: ComplexArray) -> "Design":
-        rows, columns = (np.tile(gains, self.relay.shape[-1] // self.antennas) for gains in (outputs, inputs))
+        rows, columns = (np.tile(gains, self.relay.shape[-1] // (self.antennas or 1)) for gains in (outputs, inputs))
         return replace(
             self,
             relay=frozen(self.relay * rows[:, None] * columns),
@@ -259,12 +365,20 @@ class Design:
         )
 
     def check_fits(self, channels: Channels) -> None:
-        """Raise `InputError` unless the design has the channels' K, M and N, and any taps are for their carrier.
+        """Raise `InputError` unless the design has the channels' K, M, N and T, and any taps are for their carrier.
 
         Examples:
             >>> Design.from_blocks([[[0]]], [[1]]).check_fits(Channels([[[1]]], [[[1]]], [[[1]]]))
         """
-        m, n, k = channels.f.shape
+        m, n, k = channels.f.shape[:3]
+        if self.phases is not None and len(self.phases) != n:
+            raise InputError(f"The design has {len(self.phases)} phases, but the surface has N={n} elements.")
+        if (antennas := 1 if self.directions is None else self.directions.shape[2]) != channels.station_antennas:
+            raise InputError(
+                f"The design is for base stations with {antennas} antenna{'s' * (antennas > 1)}, but the channels have "
+                f"T={channels.station_antennas}. Make it with Design.from_beams, from beams of the shape (M, K, T)."
+            )
+        n *= self.antennas > 0
         needed = ((m * n, m * n), (k, m, m)) if self.dense else ((m, n, n), (m, k))
         if (self.relay.shape, self.precoding.shape) != needed:
             raise InputError(

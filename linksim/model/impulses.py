@@ -82,6 +82,10 @@ class Impulses:
         _, f, g = self.links
         return g.after(self.relay(taps).after(f))
 
+    def at(self, rows: slice) -> "Impulses":
+        """Those to some of the receive antennas."""
+        return replace(self, h=self.h[rows], g=self.g[rows])
+
     def with_input_gain(self, gain: float) -> "Impulses":
         """A copy with f multiplied by `gain`."""
         return replace(self, f=self.f * gain)

@@ -6,6 +6,7 @@ from linksim.model.delay_fit import fit_impulses
 from linksim.model.dense_link import relay_input
 from linksim.model.design import Design
 from linksim.model.impulses import Impulses
+from linksim.model.sources import StationSources
 from linksim.model.tapped_link import sent_per_antenna
 from linksim.numerics.algebra import fetch, multiply, row_power
 from linksim.numerics.arrays import ComplexArray, FloatArray, kernel, plain_complex, power
@@ -18,10 +19,15 @@ from linksim.numerics.tiles import Tiles, scratch, tile
 def relay_power_per_antenna(
     f: ComplexArray, design: Design, self_interference: float = 0.0, impulses: Impulses | None = None
 ) -> FloatArray:
-    """(N,): the band total that each relay antenna sends, in the steady state of the self-interference loop."""
+    """(N,): the band total that each relay antenna sends, in the steady state of the self-interference loop.
+
+    `f` is (M, N, K·T), as in `Channels.matrices`.
+    """
+    if not design.antennas:
+        return np.zeros(0)
     if design.taps:
         impulses = impulses or fit_impulses(f[:, :0], f, f[:, :0], design.taps.carrier).impulses
-        signal, gain = sent_per_antenna(f, design.powers, design.taps, impulses)
+        signal, gain = sent_per_antenna(f, StationSources(design), design.taps, impulses)
     else:
         signal, gain = _sent_on_subcarriers(f, design)
     if not self_interference:
@@ -35,12 +41,14 @@ def relay_power_per_antenna(
 
 def _sent_on_subcarriers(f: ComplexArray, design: Design) -> tuple[FloatArray, FloatArray]:
     """As `sent_per_antenna`, for a relay that takes an FFT."""
+    sources = StationSources(design)
+    f = sources.seen_through(f)
     m, n, k = f.shape
     if design.dense:
-        signal = power(design.relay @ relay_input(f, design.precoding)).sum(axis=(0, 2)).reshape(m, n).sum(axis=0)
+        signal = power(design.relay @ relay_input(f, sources.precoders)).sum(axis=(0, 2)).reshape(m, n).sum(axis=0)
         gain = power(design.relay).reshape(m, n, -1).sum(axis=(0, 2))
     else:
-        relays, amplitudes = plain_complex(stack(design.relay)), plain_complex(design.precoding.T)
+        relays, amplitudes = plain_complex(stack(design.relay)), plain_complex(sources.amplitudes.T)
         sums = np.zeros((1, 2, n, WIDTH))
         _sum_sent(stack(f), relays, amplitudes, sums, scratch((n, k), (n, n), (n, k)))
         signal, gain = sums[0, 0, :, 0], sums[0, 1, :, 0]

@@ -7,6 +7,7 @@ from scipy import fft
 
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.impulses import Impulses
+from linksim.model.sources import StationSources
 from linksim.model.spill import beyond_prefix, noise_density, smeared
 from linksim.model.taps import Taps
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
@@ -32,7 +33,7 @@ class TappedLink(BlockLink):
         cls,
         link: BlockLink,
         g: ComplexArray,
-        amplitudes: ComplexArray,
+        sources: StationSources,
         taps: Taps,
         impulses: Impulses,
         relay_noise: float,
@@ -45,32 +46,34 @@ class TappedLink(BlockLink):
         outputs[..., carrier.bins - band[0]] = stack(g)
         noises = multiply(outputs, taps.response(band))
         noises[:, : g.shape[2]] *= np.sqrt(relay_noise)
-        lost, interference = beyond_prefix(impulses, [impulses.links[0], impulses.through(taps)], _sent(amplitudes))
+        lost, interference = beyond_prefix(impulses, [impulses.links[0], impulses.through(taps)], sources.covariance)
         spectrum = np.zeros((len(noises), len(noises), impulses.carrier.fft_size), complex)
         spectrum[..., band] = multiply(noises, adjoint(noises)) * noise_density(impulses.carrier, band)
         covariance = smeared(spectrum)[..., carrier.bins] + interference
-        return cls._of(link, lost, amplitudes, covariance)
+        return cls._of(link, lost, sources, covariance)
 
     @classmethod
     def jammed(
-        cls, link: BlockLink, g: ComplexArray, amplitudes: ComplexArray, beams: ComplexArray, impulses: Impulses
+        cls, link: BlockLink, g: ComplexArray, sources: StationSources, beams: ComplexArray, impulses: Impulses
     ) -> BlockLink:
         """Likewise for a relay that forwards nothing, and sends noise in symbols through `beams`, (M, N, D)."""
         h_paths, _, g_paths = impulses.links
         sent = multiply(stack(beams), adjoint(stack(beams)))
-        lost, interference = beyond_prefix(impulses, [h_paths], _sent(amplitudes))
-        lost_noise, spilled_noise = beyond_prefix(impulses, [g_paths], sent)
+        lost, interference = beyond_prefix(impulses, [h_paths], sources.covariance)
+        lost_noise, spilled_noise = beyond_prefix(impulses, [g_paths], sent) if sent.size else (0.0, 0.0)
         if not np.any(interference) and not np.any(spilled_noise):
             return link
         noises = multiply(stack(g) - lost_noise, stack(beams))
-        return cls._of(link, lost, amplitudes, multiply(noises, adjoint(noises)) + interference + spilled_noise)
+        return cls._of(link, lost, sources, multiply(noises, adjoint(noises)) + interference + spilled_noise)
 
     @classmethod
     def _of(
-        cls, link: BlockLink, lost: ComplexArray | float, amplitudes: ComplexArray, covariance: ComplexArray
+        cls, link: BlockLink, lost: ComplexArray | float, sources: StationSources, covariance: ComplexArray
     ) -> "TappedLink":
         levels, directions = np.linalg.eigh(unstack(covariance))
-        gain = link.gain - unstack(lost * amplitudes.T[None])
+        gain = link.gain
+        if isinstance(lost, np.ndarray):
+            gain = gain - sources.seen_through(unstack(lost)) * sources.amplitudes[:, None]
         return cls(gain, directions * np.sqrt(levels.clip(0))[:, None], link.forwarded)
 
     def overheard(self, listening: BoolArray) -> BlockReception:
@@ -79,20 +82,15 @@ class TappedLink(BlockLink):
         return BlockReception(np.maximum(plain.sinr, freed.sinr), plain.weights, plain.whitened)
 
 
-def _sent(amplitudes: ComplexArray) -> ComplexArray:
-    """(K, K, M): the covariance of the base stations' symbols."""
-    return (np.eye(amplitudes.shape[1])[:, :, None] * power(amplitudes).T).astype(complex)
-
-
 def sent_per_antenna(
-    f: ComplexArray, powers: FloatArray, taps: Taps, impulses: Impulses
+    f: ComplexArray, sources: StationSources, taps: Taps, impulses: Impulses
 ) -> tuple[FloatArray, FloatArray]:
     """Two band totals, (N,) each: the signals and the artificial noise, and the power for unit noise at the inputs.
 
     The noises count over the carrier's whole sampled band, and the signals with their sidelobes. A train of symbols has
     the autocorrelation of its subcarriers times 1 − |lag| / (a symbol with its prefix).
     """
-    air, size = impulses.carrier, taps.carrier.fft_size
+    air, size, powers = impulses.carrier, taps.carrier.fft_size, sources.antenna_powers
     sent = impulses.relay(taps).after(impulses.links[1])
     length = sent.taps.shape[2]
     lags = np.arange(1 - length, length)
@@ -103,6 +101,7 @@ def sent_per_antenna(
     overlap = (periods[:, None] - np.abs(lags)).clip(0).sum(axis=0) / periods.sum()
     signal = np.einsum("nkd,kd->n", correlation, fft.fft(grid).take(lags, axis=1, mode="wrap") * overlap).real
     # On the subcarriers, f itself holds, where the impulse responses are only a fit to it.
-    exact = multiply(taps.response(air.bins)[:, : f.shape[1]], stack(f))
-    signal += np.einsum("nkm,mk->n", power(exact) - power(impulses.spectrum(sent, air.bins)), powers)
+    exact = multiply(taps.response(air.bins)[:, : f.shape[1]], stack(sources.seen_through(f)))
+    signal += np.einsum("nsm,ms->n", power(exact), power(sources.amplitudes))
+    signal -= np.einsum("nkm,mk->n", power(impulses.spectrum(sent, air.bins)), powers)
     return signal.clip(0) + size * power(taps.noise).sum(axis=(0, 2)), size * power(taps.relay).sum(axis=(0, 2))

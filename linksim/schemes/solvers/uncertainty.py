@@ -25,24 +25,30 @@ _SAMPLE_SIZE = 4096
 
 
 def error_variances(csi_error: CsiError, channels: Channels) -> PerLink:
-    """Each link's error variance, from one number for all or from those of h (K, K), f (N, K) and g (K, N)."""
-    shapes = [array.shape[1:] for array in (channels.h, channels.f, channels.g)]
+    """Each link's error variance, from one number for all or from those of h (K, K), f (N, K) and g (K, N).
+
+    Those of h and g come back with a row for each further eavesdropping antenna too: 0, unless they were given.
+    """
+    k, n, rows = channels.users, channels.antennas, channels.users + channels.eve_antennas
+    shapes = [(rows, k), (n, k), (rows, n)]
     if isinstance(csi_error, tuple | list):
         if len(csi_error) != 3:
             raise InputError(f"csi_error has {len(csi_error)} parts. Pass one variance, or the three of h, f and g.")
         parts = zip("hfg", csi_error, shapes, strict=True)
-        return PerLink(*(_variances(f"csi_error of {link}", value, shape) for link, value, shape in parts))
-    variance = _variances("csi_error", csi_error, ())
+        return PerLink(*(_variances(f"csi_error of {link}", value, shape, k) for link, value, shape in parts))
+    variance = _variances("csi_error", csi_error, (), k)
     return PerLink(*(np.full(shape, variance) for shape in shapes))
 
 
-def _variances(name: str, value: ArrayLike, shape: tuple[int, ...]) -> FloatArray:
+def _variances(name: str, value: ArrayLike, shape: tuple[int, ...], users: int) -> FloatArray:
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise InputError(f"{name} is not an array of numbers ({error}). Pass real variances.") from error
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} is {value!r}. Pass real variances, such as 0.01 for −20 dB on a link of unit gain.")
+    if shape and array.shape == (users, shape[1]) and users < shape[0] and not name.endswith(" f"):
+        array = np.pad(array, ((0, shape[0] - users), (0, 0)))
     if array.shape not in ((), shape):
         other = f"an array of shape {shape}" if shape else "a tuple of the variances of h, f and g"
         raise InputError(f"{name} has the shape {array.shape}. Pass one variance, or {other}.")
