@@ -12,6 +12,7 @@ from linksim.scenario.values import choice, count, is_list, number, to_number
 from linksim.schemes import SCHEMES, Scheme, takes
 from linksim.schemes.baselines import REPEATER_GAINS
 from linksim.schemes.effin import SOLVERS
+from linksim.schemes.solvers.utility import OBJECTIVES
 
 # Users' schemes get only these. Any other default would overwrite that of an argument of theirs with the same name.
 FOR_ANY_SCHEME = ("solver", "repeater_gain")
@@ -22,6 +23,7 @@ class DesignOptions(Section):
     repeater_gain: Annotated[str, choice(REPEATER_GAINS)] = "budget"
     noise_share: Annotated[float, number(0, 1)] = 0.5
     noise_dimensions: Annotated[int, count(1, 1000)] = 1
+    objective: Annotated[str, choice(OBJECTIVES)] = "secrecy-rate"
 
 
 def unread_options(schemes: Collection[str | Scheme]) -> dict[str, str]:

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linksim.model.rates import other_ues
 from linksim.numerics.algebra import gram_of, multiply
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
 from linksim.numerics.lanes import WIDTH, larger, real, spread, squared, where
 from linksim.numerics.tiles import Tiles, adjoint, empty, for_all, from_tiles, split, sum_rows, tile, to_tiles
 from linksim.schemes.robust.terms import Moments, TiledTerms, empty_moments
+from linksim.schemes.solvers.utility import SECRECY_RATE
 
 
 class Estimates(NamedTuple):
@@ -73,8 +75,8 @@ class Surrogate:
     def __init__(self, known: Estimates) -> None:
         self.known, self.tiled = known, Estimates(*map(to_tiles, known[:3]), *map(for_all, known[3:]))
         (users, outputs, self.subcarriers), inputs, count = known.g.shape, len(known.f), len(self.tiled.h)
-        self._block, self._found = (outputs, inputs), TiledTerms(count, users)
-        self.moments, self.terms = empty_moments(count, users), self._found.terms
+        self._block, self._found = (outputs, inputs), TiledTerms(count, other_ues(users), SECRECY_RATE)
+        self.moments, self.terms = empty_moments(count, users, users), self._found.terms
         self.paths, self._scratch = (
             _Paths(
                 *(empty(n, *shape, dtype=complex) for shape in ((users, inputs), (outputs, users), (outputs, outputs))),

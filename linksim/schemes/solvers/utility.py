@@ -1,0 +1,162 @@
+"""What a stream is worth to a scheme: its secrecy rate, or the secret bits that QAM and the codes will deliver.
+
+With the signal's power S and that of noise and interference I at the UE, and the eavesdroppers' SNR E, it is
+
+    E log(1 + S / (Γ I + ε S)) − E log(1 + A E) − z (σ_rate + σ_leakage)    nat.
+
+Γ = A = 1 and ε = z = 0 give the ergodic secrecy rate. Each term E log x follows from the mean and the variance of x
+as if x had a gamma law. That is right for a known channel and for a Rayleigh one, where log E x would be 0.83 bit too
+high. The standard deviations σ of the two logarithms come from the delta method.
+
+`rate_terms` and `leakage_terms` take NumPy arrays, and in kernels SIMD vectors.
+"""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+from scipy.special import ndtri
+
+from linksim.errors import InputError, suggest
+from linksim.model import Channels
+from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.lanes import root
+from linksim.numerics.tiles import inner
+
+OBJECTIVES = ("secrecy-rate", "secret-bits")
+
+# Gray QAM behind LDPC or turbo codes needs about 3 dB more than Shannon's SNR, and no code's rate is higher than this.
+_GAP, _HIGHEST_CODE_RATE = 2.0, 0.92
+# At a few hundred symbols, the wiretap code's finite length costs about as much as 3 dB more at the eavesdroppers.
+_EVE_GAIN = 2.0
+# Below this many nat a standard deviation is rounded off, so that it has a derivative at 0.
+_ROUNDED = 1e-3
+
+
+class Utility(NamedTuple):
+    """The constants of the formula above. The defaults give the secrecy rate.
+
+    Attributes:
+        gap: Γ, the SNR gap of the modulation and coding schemes.
+        saturation: ε, the inverse of the SNR whose capacity is the most that a symbol can carry.
+        eve_gain: A.
+        deviations: z, the margin for the worst blocks.
+        gaussian: whether this is the secrecy rate, in which a transmitter's distortion jams the eavesdroppers too.
+    """
+
+    gap: float = 1.0
+    saturation: float = 0.0
+    eve_gain: float = 1.0
+    deviations: float = 0.0
+    gaussian: bool = True
+
+    @classmethod
+    def of(
+        cls, channels: Channels, objective: str = "secrecy-rate", max_bits: float = 10, target_failure: float = 0.01
+    ) -> "Utility":
+        """The utility for a scheme's options, which it checks.
+
+        A block is as bad as the share `target_failure` of blocks at z = Q⁻¹(target_failure) standard deviations. The
+        errors fade across the band as the channels do, so a diversity order D leaves each stream z / √D.
+        """
+        if not isinstance(objective, str) or objective not in OBJECTIVES:
+            raise InputError(f"objective is {objective!r}, which is not one. {suggest(str(objective), OBJECTIVES)}")
+        check_range("max_bits", max_bits, 1, 64, "the bits of the largest QAM symbol")
+        check_range("target_failure", target_failure, 1e-12, 0.5, "a share of the blocks")
+        if objective == "secrecy-rate":
+            return cls()
+        deviations = -ndtri(target_failure) / np.sqrt(_diversity(channels.h))
+        return cls(_GAP, 1 / (2.0 ** (_HIGHEST_CODE_RATE * float(max_bits)) - 1), _EVE_GAIN, float(deviations), False)
+
+    def rate(self, signal: Any, rest: Any, signal_variance: Any = 0.0, rest_variance: Any = 0.0) -> list[FloatArray]:
+        """The UE's part in nat, then its derivatives by the four arguments: the means and variances of S and I."""
+        snr, correction, *slopes = rate_terms(self, signal, rest, signal_variance, rest_variance)
+        return [np.log1p(snr) + correction, *slopes]
+
+    def leakage(self, mean: Any, variance: Any = 0.0) -> list[FloatArray]:
+        """The eavesdroppers' part in nat, then its derivatives by the mean and the variance of E."""
+        snr, correction, *slopes = leakage_terms(self, mean, variance)
+        return [np.log1p(snr) + correction, *slopes]
+
+
+SECRECY_RATE = Utility()
+
+
+def check_range(name: str, value: Any, low: float, high: float, meaning: str) -> None:
+    """Raise `InputError` unless an option is a number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} is {value!r}. Give {meaning}, from {low:g} to {high:g}.")
+
+
+@inner
+def rate_terms(utility: Utility, signal: Any, rest: Any, signal_variance: Any, rest_variance: Any) -> tuple[Any, ...]:
+    """`Utility.rate`, with its value log(1 + snr) + correction given as those two."""
+    gap, low, high = utility.gap, utility.saturation, 1 + utility.saturation
+    upper, lower, shared = gap * rest + high * signal, gap * rest + low * signal, gap * gap * rest_variance
+    above, by_upper, by_upper_variance = _expected_log(upper, shared + high * high * signal_variance)
+    below, by_lower, by_lower_variance = _expected_log(lower, shared + low * low * signal_variance)
+    correction, by_signal, by_rest = above - below, high * by_upper - low * by_lower, gap * (by_upper - by_lower)
+    by_signal_variance = high * high * by_upper_variance - low * low * by_lower_variance
+    by_rest_variance = gap * gap * (by_upper_variance - by_lower_variance)
+    if utility.deviations:
+        scale = gap / upper / lower
+        rise, fall = scale * rest, scale * signal  # the rate's slopes by S and by I
+        variance = rise * rise * signal_variance + fall * fall * rest_variance
+        margin, slope = _margin(utility, variance)
+        correction = correction - margin
+        by_signal = by_signal - 2 * slope * (scale * fall * rest_variance - variance * (high / upper + low / lower))
+        by_rest = by_rest - 2 * slope * (scale * rise * signal_variance - variance * (gap / upper + gap / lower))
+        by_signal_variance = by_signal_variance - slope * rise * rise
+        by_rest_variance = by_rest_variance - slope * fall * fall
+    return signal / lower, correction, by_signal, by_rest, by_signal_variance, by_rest_variance
+
+
+@inner
+def leakage_terms(utility: Utility, mean: Any, variance: Any) -> tuple[Any, ...]:
+    """`Utility.leakage`, with its value log(1 + snr) + correction given as those two."""
+    gain = utility.eve_gain
+    snr, variance = gain * mean, gain * gain * variance
+    correction, by_snr, by_variance = _expected_log(1 + snr, variance)
+    if utility.deviations:
+        inverse = 1 / (1 + snr)
+        relative = variance * inverse * inverse
+        margin, slope = _margin(utility, relative)
+        correction, by_snr = correction + margin, by_snr - 2 * slope * relative * inverse
+        by_variance = by_variance + slope * inverse * inverse
+    return snr, correction, gain * by_snr, gain * gain * by_variance
+
+
+@inner
+def _expected_log(mean: Any, variance: Any) -> tuple[Any, Any, Any]:
+    """E log x − log E x for a gamma variable, by the digamma function's series, and E log x's two derivatives."""
+    inverse = 1 / mean
+    ratio = variance * inverse * inverse
+    by_ratio = -0.5 - ratio * (1 / 6)
+    return ratio * (-0.5 - ratio * (1 / 12)), (1 - 2 * ratio * by_ratio) * inverse, by_ratio * inverse * inverse
+
+
+@inner
+def _margin(utility: Utility, variance: Any) -> tuple[Any, Any]:
+    """z σ, and its derivative by σ²."""
+    deviation = square_root(variance + _ROUNDED * _ROUNDED)
+    return utility.deviations * (deviation - _ROUNDED), 0.5 * utility.deviations / deviation
+
+
+def square_root(x: Any) -> Any:
+    """Of an array, or in a kernel of a SIMD vector."""
+    return np.sqrt(x)
+
+
+overload(square_root)(lambda x: lambda x: root(x))
+
+
+def _diversity(h: ComplexArray) -> float:
+    """About how many independent fades the band holds: a flat link's Σ |autocorrelation|² over these links' mean."""
+    count, links = len(h), h.reshape(len(h), -1)
+    peaks = abs(links).max(axis=0)
+    if not peaks.any():
+        return 1.0
+    profiles = power(np.fft.fft(links[:, peaks > 0] / peaks[peaks > 0], 2 * count, axis=0))
+    spread = 2 * count * ((profiles / profiles.sum(axis=0)) ** 2).sum(axis=0).mean()
+    return float((2 * count**2 + 1) / (3 * count) / spread)
