@@ -227,6 +227,8 @@ def _change(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {text} has no value. Write KEY=VALUE, as in --set power.tx_db=30.")
     try:
         value = read_value(written)
+    except InputError as error:
+        raise InputError(f"--set {text}: {error}") from None
     except ValueError:
         # A shell takes the quotes out of ["effin", "joint"].
         value = re.findall(r"[^,\s]+", written.strip("[]")) if written.startswith("[") else written or None

@@ -19,6 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _MOST_MENDED = 200
+_MOST_PARSED_BYTES = 2 * MAX_BYTES
+_TEXT = r"\"(?:[^\"\\\n]|\\.)*+\"?|'[^'\n]*+'?|#.*"
 _ROWS = r"\[([^\[\];]+(?:;[^\[\];]+)+)\]"
 # What has only one meaning, and how TOML writes it.
 _HABITS: list[tuple[str, Any]] = [
@@ -29,8 +31,8 @@ _HABITS: list[tuple[str, Any]] = [
     (r"(?<![\w.])(\d+)\.(?![\d.])", r"\1.0"),
     (_ROWS, lambda rows: "[[" + rows[1].replace(";", "], [") + "]]"),
     (r"\[[-+\w.:\s]*\]", lambda row: re.sub(r"(?<=[\df])\s+(?=[-+]?(\d|inf))", ", ", row[0])),
-    (r"(?<!\w)\(([^()]*,[^()]*)\)", r"[\1]"),
-    (COLON_RANGE, r'"\g<0>"'),
+    (r"(?<!\w)\(([^(),]*,[^()]*)\)", r"[\1]"),
+    (rf"(?<![\w.]){COLON_RANGE}", r'"\g<0>"'),
     (r"^(\s*)(\d+/\d+)(\s*)$", r'\1"\2"\3'),
 ]
 # What a line that is not TOML looks like, and the remedy.
@@ -64,23 +66,26 @@ def read_toml(path: Path) -> dict[str, Any]:
     tables = _parse(lines, path)
     if not tables:
         raise InputError(f"{path}: the file has no keys. `linksim init NAME` writes a scenario to start from.")
-    for number, line in enumerate(lines, 1):
-        _refuse_decimal_commas(line, f"{path}, line {number}")
+    if found := _decimal_comma("\n".join(lines)):
+        raise InputError(f"{path}, line {found[0]}: {found[1]}")
     return tables
 
 
 def read_value(text: str) -> Any:
     """One value, written in TOML or as in MATLAB or Python. Raises ValueError if it is none of these."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return tomllib.loads(f"value = {_as_toml(text)}")["value"]
+        value = tomllib.loads(f"value = {(text := _as_toml(text))}")["value"]
+    if found := _decimal_comma(text):
+        raise InputError(found[1])
+    return value
 
 
 def _parse(lines: list[str], path: Path) -> dict[str, Any]:
     """The tables, with each line that TOML refuses rewritten in place by `_as_toml` and tried once more."""
     written = lines.copy()
-    for _ in range(_MOST_MENDED):
+    for _ in range(min(_MOST_MENDED, _MOST_PARSED_BYTES // sum(len(line) + 1 for line in lines) + 1)):
         try:
             return tomllib.loads("\n".join(lines))
         except (ValueError, RecursionError) as error:
@@ -98,7 +103,7 @@ def _parse(lines: list[str], path: Path) -> dict[str, Any]:
 
 def _as_toml(text: str) -> str:
     """A value with MATLAB's and Python's habits rewritten. Quoted text and comments stay as they are."""
-    parts = re.split(r"""("[^"]*"|'[^']*'|#.*)""", text)
+    parts = re.split(f"({_TEXT})", text)
     for habit, spelling in _HABITS:
         parts[::2] = [re.sub(habit, spelling, part) for part in parts[::2]]
     return "".join(parts)
@@ -118,14 +123,22 @@ def _decode(raw: bytes, path: Path) -> str:
     return raw.decode("cp1252", errors="replace")
 
 
-def _refuse_decimal_commas(line: str, place: str) -> None:
-    """[37,5, 40] is valid TOML for three numbers, but was probably typed for two."""
-    for numbers in re.findall(r"\[([-+\d,\s]*)\]", re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)):
-        if re.search(r"\d,\d", numbers) and re.search(r",\s+\S", numbers):
-            raise InputError(
-                f"{place}: `{line.strip()}` seems to hold a decimal comma. Write a decimal point, "
+def _decimal_comma(text: str) -> tuple[int, str] | None:
+    """The line and the message for a list such as [37,5, 40]: valid TOML for three numbers, probably typed for two.
+
+    The sign is that some commas have a space or a line break beside them, and others none. Lines that hold several
+    numbers with no spaces at all, as 0,5,10 does, are a list that was wrapped.
+    """
+    bare = re.sub(rf"(?s:\"{{3}}.*?\"{{3}}|'{{3}}.*?'{{3}})|{_TEXT}", lambda text: "\n" * text[0].count("\n"), text)
+    for numbers in re.finditer(r"\[([-+\deE_,\s]*)\]", bare):
+        entries = [entry for part in numbers[1].split() if (entry := part.strip(","))]
+        wrapped = not re.search(r",[ \t]+\S", numbers[1]) and any(entry.count(",") > 1 for entry in entries)
+        if len(entries) > 1 and not wrapped and (pair := re.search(r"[-+]?(?<!\d)\d+,\d+", numbers[1])):
+            return bare.count("\n", 0, numbers.start(1) + pair.start()) + 1, (
+                f"`{pair[0][:40]}` in a list seems to hold a decimal comma. Write a decimal point, "
                 "or put a space after every comma of the list."
             )
+    return None
 
 
 def find_file(name: str, folder: Path) -> Path:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import BeforeValidator
 
-_NUMBER = r"[-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+−]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 COLON_RANGE = rf"{_NUMBER}(?:\s*:\s*{_NUMBER}){{1,2}}"
 
 
