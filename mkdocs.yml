@@ -40,6 +40,8 @@ nav:
   - The system: [model.md, channels.md, own-channels.md, relay.md, channel-knowledge.md, eavesdroppers.md]
   - Schemes: [schemes.md, causal.md, real-cell.md, paper.md]
   - Codes: [codes.md, link-adaptation.md, wiretap.md]
+  - Methods:
+      - methods/channel-models.md
   - Evidence: [validation.md, performance.md]
   - reference.md
   - contributing.md

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
 
 _ROOT = Path(__file__).parents[1]
 
@@ -17,6 +18,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     return files
 
 
-def on_page_markdown(markdown: str, **_: object) -> str:
-    """In the site, the pages stand at the root."""
-    return markdown.replace("](../README.md", "](index.md").replace("](../", "](")
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """In the site, docs/ is the root."""
+    up = "](" + "../" * page.file.src_uri.count("/")
+    return markdown.replace(f"{up}../README.md", f"{up}index.md").replace(f"{up}../", up)

@@ -13,7 +13,7 @@ from linksim.scenario.schema import DEFAULTS
 from tests.helpers import TINY, assert_mean, run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCENARIOS = ROOT / "scenarios"
 
 
