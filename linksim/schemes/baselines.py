@@ -1,6 +1,6 @@
 """The paper's four baselines: a repeater or no relay, with full (FS) or orthogonal (OS) sharing of the spectrum.
 
-At most one user sends on a subcarrier, and only if its UE hears it better than all the other UEs together.
+At most one user sends on a subcarrier, and only if its UE hears it better than all its eavesdroppers together.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,6 @@ import numpy as np
 from linksim.errors import InputError, suggest
 from linksim.model import Channels, Design
 from linksim.model.block_link import BlockLink
-from linksim.model.rates import other_ues
 from linksim.numerics.arrays import FloatArray, IntArray, power
 from linksim.numerics.stacks import product
 from linksim.schemes.solvers.secrecy_filling import secrecy_nats, secrecy_water_fill
@@ -115,10 +114,10 @@ def _back_off(channels: Channels, full: _Shares, tx_power: FloatArray, sharing: 
 
 def _share(channels: Channels, gain: float, tx_power: FloatArray, sharing: _Sharing) -> _Shares:
     """Secrecy water-filling over the subcarriers that each user holds, behind the relay gain · I."""
-    forwarded = gain * channels.g
-    link = BlockLink(channels.h + product(forwarded, channels.f), forwarded)
-    own = power(np.diagonal(link.gain, axis1=1, axis2=2)) / (1 + power(forwarded).sum(axis=2))
-    overheard = link.overheard(other_ues(channels.users)).sinr
+    forwarded = gain * channels.all_g
+    link = BlockLink(channels.all_h + product(forwarded, channels.f), forwarded)
+    own = power(np.diagonal(link.gain, axis1=1, axis2=2)) / (1 + power(forwarded[:, : channels.users]).sum(axis=2))
+    overheard = link.overheard(channels.listening).sinr
     even = tx_power / channels.subcarriers
     held = sharing(own * even, overheard * even)[:, None] == np.arange(channels.users)
     powers = secrecy_water_fill((own * held).T, overheard.T, tx_power).T

@@ -18,10 +18,10 @@ _LEAST_GAIN, _SMALL_GAIN = 1e-4, 1e-2
 
 
 def joint(channels: Channels, tx_power: FloatArray, relay_power: float) -> Design:
-    """Choose who sends on each subcarrier, the relay and the powers together, with no leakage to any other UE.
+    """Choose who sends on each subcarrier, the relay and the powers together, with no leakage to any eavesdropper.
 
     It is never below `optin`. It is an outage only if no user can be neutralized on any subcarrier within the relay's
-    budget, which for generic channels includes every N < K − 1.
+    budget, which for generic channels includes every N below the number of antennas that listen to a user.
     """
     return neutralize_some(channels, tx_power, relay_power, channels.users)
 
@@ -35,7 +35,7 @@ def neutralize_some(
     """
     links, budget = Links.of(channels), relay_power
     if relay_power == 0:  # a relay without power is a relay without links, whose budget does not matter
-        links, budget = Links(links.h, np.zeros_like(links.f), np.zeros_like(links.g)), 1.0
+        links, budget = links._replace(f=np.zeros_like(links.f), g=np.zeros_like(links.g)), 1.0
     directions, chosen, rate = Directions.of(links), Design.outage(channels), 0.0
     if best := _search(directions, tx_power, budget, most_users, thorough):
         streams = Streams.of(links, best.problem.relay(best.beams.z))

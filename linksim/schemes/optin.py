@@ -6,7 +6,7 @@ from linksim.model import Channels, Design
 from linksim.numerics.arrays import FloatArray
 from linksim.schemes.solvers.ascent import ascend
 from linksim.schemes.solvers.directions import Directions
-from linksim.schemes.solvers.neutralization import Links, Streams, check_antennas, neutralize_all
+from linksim.schemes.solvers.neutralization import Links, Streams, check_antennas, most_further_antennas, neutralize_all
 from linksim.schemes.solvers.reduced import Reduced
 
 # The ascent leaves about 1e-4 of the budget unspent, so exact powers add less than this part to its rate.
@@ -14,11 +14,11 @@ _LEFT_TO_FILL = 3e-4
 
 
 def optin(channels: Channels, tx_power: FloatArray, relay_power: float) -> Design:
-    """Cancel every link between cells, and use the freedom that is left to maximize the sum rate.
+    """Cancel each user at all its eavesdroppers, and use the freedom that is left to maximize the sum rate.
 
-    It needs N ≥ K, is an outage exactly where `effin` is, and is never below it.
+    It needs the antennas of `effin`, is an outage exactly where `effin` is, and is never below it.
     """
-    check_antennas("optin", channels.users, channels.antennas)
+    check_antennas("optin", channels.users, channels.antennas, most_further_antennas(channels))
     return neutralize_everyone(Links.of(channels), tx_power, relay_power) or Design.outage(channels)
 
 

@@ -17,7 +17,7 @@ from linksim.numerics.noise import complex_normal
 from linksim.schemes.dense.filling import fill
 from linksim.schemes.dense.q2 import Q2Terms, diagonal_blocks, hermitian
 from linksim.schemes.optin import optin
-from linksim.schemes.solvers.neutralization import check_antennas
+from linksim.schemes.solvers.neutralization import check_antennas, most_further_antennas
 
 _MAX_SUBCARRIERS = 32
 _MAX_STREAMS = 128
@@ -31,8 +31,13 @@ _NO_LEAKAGE = 1e-14  # relative to the rate; this much is rounding
 _SPENT = 1 - 1e-9  # the share of the relay's budget that is planned with, so that rounding stays within it
 
 
-def check_size(users: int, subcarriers: int, antennas: int) -> None:
+def check_size(users: int, subcarriers: int, antennas: int, eve_antennas: int) -> None:
     """Raise `InputError` if `optin_dense` cannot handle these sizes."""
+    if eve_antennas:
+        raise InputError(
+            "optin-dense neutralizes at the UEs' first antennas alone, and cannot be told of further eavesdropping "
+            "antennas. Use 'optin' or 'joint', or leave it untold, as with eavesdroppers.csi = 'none'."
+        )
     check_antennas("optin-dense", users, antennas)
     most = min(_MAX_SUBCARRIERS, _MAX_STREAMS // users, _MAX_ORDER // antennas)
     if subcarriers > most:
@@ -49,7 +54,7 @@ def optin_dense(channels: Channels, tx_power: FloatArray, relay_power: float) ->
     still on, and confines the precoders to their span, so that no stream can come back and leak. Where the channels are
     too degenerate for problem Q2′, or nothing is gained, the result is `optin`'s design.
     """
-    check_size(channels.users, channels.subcarriers, channels.antennas)
+    check_size(channels.users, channels.subcarriers, channels.antennas, most_further_antennas(channels))
     best = optin(channels, tx_power=tx_power, relay_power=relay_power)
     best_rate = evaluate(channels, best).secrecy.sum()
     if best_rate == 0:

@@ -117,7 +117,8 @@ def design(
         return make(channels, relay_power=relay_budget)
     errors = error_variances(options.get("csi_error", 0.0), channels)
     back_off = function not in _FIXED_BUDGET or options.get("repeater_gain") == "best"
-    return allow_for_self_interference(make, channels, errors, relay_budget, loop, back_off)
+    goal = options if function in SCHEMES.values() else {}
+    return allow_for_self_interference(make, channels, errors, relay_budget, loop, back_off, goal)
 
 
 def takes(scheme: str | Scheme, option: str) -> bool:
@@ -138,16 +139,25 @@ def check_signature(scheme: str | Scheme, offered: Iterable[str]) -> None:
 
 
 def check_size(
-    scheme: str, users: int, subcarriers: int, antennas: int, solver: str = "water-filling", **options: Any
+    scheme: str,
+    users: int,
+    subcarriers: int,
+    antennas: int,
+    solver: str = "water-filling",
+    eve_antennas: int = 0,
+    **options: Any,
 ) -> None:
-    """Raise at once the `InputError` that the named scheme would raise for these sizes and the options it takes."""
+    """Raise at once the `InputError` that the named scheme would raise for these sizes and the options it takes.
+
+    `eve_antennas` is the most further antennas that listen to one user, among those of which the scheme is told.
+    """
     _function(scheme)
     if scheme == "effin":
-        effin.check_size(users, subcarriers, antennas, solver)
+        effin.check_size(users, subcarriers, antennas, solver, eve_antennas)
     elif scheme == "optin":
-        check_antennas(scheme, users, antennas)
+        check_antennas(scheme, users, antennas, eve_antennas)
     elif scheme == "optin-dense":
-        optin_dense.check_size(users, subcarriers, antennas)
+        optin_dense.check_size(users, subcarriers, antennas, eve_antennas)
     elif scheme == "shielded":
         shielded.check_size(antennas, **{name: value for name, value in options.items() if takes(scheme, name)})
 

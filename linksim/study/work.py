@@ -118,7 +118,7 @@ def _is_not_the_users(error: Exception) -> bool:
 
 def designer(point: Point, scheme: str | Scheme, call: Callable[..., Design] = guarded_design) -> Designer:
     """The scheme with the point's budgets and options, and for a user's function with its parameters."""
-    options = dict(point.settings.design)
+    options = point.design_options
     if not isinstance(scheme, str):
         options = {name: options[name] for name in FOR_ANY_SCHEME} | point.settings.parameters
     return SchemeDesigner(scheme, point.setup, options, call)

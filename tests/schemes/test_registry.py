@@ -54,7 +54,7 @@ def test_options_go_only_to_schemes_that_take_them():
 
 
 def test_options_that_no_scheme_reads_are_found():
-    assert list(unread_options(["effin", "shielded", amplifier])) == ["design.repeater_gain"]
+    assert list(unread_options(["effin", "shielded", amplifier])) == ["design.repeater_gain", "design.objective"]
     assert "only by repeater-fs and repeater-os" in unread_options(["joint"])["design.repeater_gain"]
     unread = unread_options([lambda channels, tx_power, relay_power, solver="", noise_share=0: None])
     assert ("design.solver" in unread, "design.noise_share" in unread) == (False, True)

@@ -1,8 +1,8 @@
 """What each user needs of a neutralizing relay.
 
-The relay sends user i along v_i = R f_i. All other UEs are deaf to it if v_i = base_i + z_i · beam_i, where base_i
-cancels the direct paths and beam_i reaches UE i alone. Matrices are stacks with the subcarrier last, and values for
-each stream are (K, M).
+The relay sends user i along v_i = R f_i. Its eavesdroppers are deaf to it if v_i = base_i + z_i · beam_i, where base_i
+cancels the direct paths, and beam_i reaches UE i and none of them. Matrices are stacks with the subcarrier last, and
+values for each stream are (K, M).
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Directions(NamedTuple):
     """What each user needs of the relay, whoever else sends.
 
     Attributes:
-        usable: (K, M); whether the user can be cancelled at all other UEs.
+        usable: (K, M); whether the user can be cancelled at all its eavesdroppers.
         base: (N, K, M), the shortest v_i that does it.
         base_load: (K, M), its squared length.
         beam: (N, K, M), of unit length and orthogonal to `base`, or zero if UE i cannot be reached alone.
@@ -42,26 +42,28 @@ class Directions(NamedTuple):
     @classmethod
     def of(cls, links: Links) -> "Directions":
         """The directions for these channels."""
-        h, f, g = links
+        f, users = links.f, len(links.listening)
         heard = np.count_nonzero(f, axis=0) > 0
-        usable, base, beam, beam_gain = _find_directions(h, g, heard)
+        usable, base, beam, beam_gain = _find_directions(links, heard)
         grams = np.stack([multiply(adjoint(a), b) for a, b in ((f, f), (base, base), (beam, base), (beam, beam))])
         diagonal(grams[0])[~heard] = 1  # a user that the relay does not hear has v_i = 0 and constrains nobody
-        relayed = multiply(g, base)
-        own = np.add(diagonal(h), diagonal(relayed), order="C")
+        relayed = multiply(links.g[:users], base)
+        own = np.add(diagonal(links.h[:users]), diagonal(relayed), order="C")
         return cls(usable, base, diagonal(grams[1]).real.copy(), beam, beam_gain, relayed, own, f, grams)
 
 
-def _find_directions(
-    h: ComplexArray, g: ComplexArray, heard: BoolArray
-) -> tuple[BoolArray, ComplexArray, ComplexArray, FloatArray]:
+def _find_directions(links: Links, heard: BoolArray) -> tuple[BoolArray, ComplexArray, ComplexArray, FloatArray]:
     """Gram-Schmidt on the rows of g, with each user's own last. A dependent row must be cancelled by the others."""
-    rows, users = adjoint(g), np.arange(len(g))
-    usable, base = np.ones(heard.shape, bool), np.zeros_like(rows)
+    rows, users = adjoint(links.g), np.arange(len(heard))
+    other_ues = [np.roll(users, -turn) for turn in range(1, len(users))]
+    further = np.argsort(~links.listening[:, len(users) :], axis=1, kind="stable").T + len(users)
+    usable, base = np.ones(heard.shape, bool), np.zeros_like(links.f)
     basis: list[ComplexArray] = []
-    for turn in range(1, len(g) + 1):
-        ues = np.roll(users, -turn)
-        row = rows.take(ues, axis=1)
+    for antennas in (*other_ues, *further, users):
+        counts = links.listening[users, antennas, None] | (antennas is users)
+        if not counts.any():
+            continue
+        row = rows.take(antennas, axis=1) * counts
         unit, length = row.copy(), power(row).sum(axis=0)
         for earlier in basis * 2:  # the second pass removes the first one's rounding error
             unit -= earlier * _overlap(earlier, unit)
@@ -69,8 +71,8 @@ def _find_directions(
         new = heard & (rest**2 > ROUNDING**2 * length)
         inverse = np.divide(1, rest, out=np.zeros_like(rest), where=new)
         basis.append(unit * inverse)
-        if turn < len(g):
-            direct = h[ues, users]
+        if antennas is not users:
+            direct = links.h[antennas, users] * counts
             residual = direct + _overlap(row, base)
             usable &= new | (
                 power(residual) <= CANCELLED**2 * power(direct) + ROUNDING**2 * length * power(base).sum(axis=0)

@@ -23,16 +23,22 @@ ROUNDING = 1e-14
 
 
 class Links(NamedTuple):
-    """The channels as stacks: h is (K, K, M), f is (N, K, M) and g is (K, N, M)."""
+    """The channels as stacks, to J receive antennas of which the first K are the UEs.
+
+    Attributes:
+        h, f, g: (J, K, M), (N, K, M) and (J, N, M).
+        listening: (K, J), the antennas at which each user is to be cancelled.
+    """
 
     h: ComplexArray
     f: ComplexArray
     g: ComplexArray
+    listening: BoolArray
 
     @classmethod
     def of(cls, channels: Channels) -> "Links":
         """The same channels with the subcarrier last."""
-        return cls(stack(channels.h), stack(channels.f), stack(channels.g))
+        return cls(stack(channels.all_h), stack(channels.f), stack(channels.all_g), channels.listening)
 
 
 class Streams(NamedTuple):
@@ -40,7 +46,7 @@ class Streams(NamedTuple):
 
     Attributes:
         relay: (N, N, M), the relay's blocks.
-        secret: (K, M); whether the stream is cancelled at all other UEs.
+        secret: (K, M); whether the stream is cancelled at all its eavesdroppers.
         gain: (K, M), the SNR for each unit of transmit power: the diagonal of the paper's W. Zero unless secret.
         load: (K, M), the relay's power for each unit of transmit power: the diagonal of the paper's X.
         noise_power: (M,), what the relay spends on forwarding its own noise.
@@ -55,9 +61,10 @@ class Streams(NamedTuple):
     @classmethod
     def of(cls, links: Links, relay: ComplexArray) -> "Streams":
         """The streams that the blocks `relay` give."""
-        (n, k, m), links = links.f.shape, Links(*map(plain_complex, links))
+        (n, k, m), j = links.f.shape, len(links.g)
+        links = links._replace(h=plain_complex(links.h), f=plain_complex(links.f), g=plain_complex(links.g))
         (secret, gain, load), noise_power = np.empty((3, k, m)), np.empty(m)
-        work = scratch((n, k), (k, n), (n, n), (n, k), (k, k), (k, n))
+        work = scratch((n, k), (j, n), (n, n), (n, k), (j, k), (j, n))
         _assess(links, plain_complex(relay), secret, gain, load, noise_power, work)
         return cls(relay, secret > 0, gain, load, noise_power)
 
@@ -93,10 +100,10 @@ def _assess(
         for n in range(relay.rows):
             noise += row_power(relay, n)
         store(noise_power, (m,), noise)
-        for i in range(g.rows):
+        for i in range(f.columns):
             cancelled, rounding = spread(1.0), ROUNDING**2 * row_power(adjoint(f), i) * noise
             for j in range(g.rows):
-                if j != i:
+                if links.listening[i, j]:
                     h = load(links.h, (j, i, m))
                     tolerated = CANCELLED**2 * squared(h) + rounding * row_power(g, j)
                     cancelled = where(squared(h + relayed[j, i]) <= tolerated, cancelled, 0.0)
@@ -106,12 +113,19 @@ def _assess(
             store(loads, (i, m), row_power(adjoint(sent), i))
 
 
-def check_antennas(scheme: str, users: int, antennas: int) -> None:
-    """Raise `InputError` if the relay is too small to cancel every link between cells."""
-    if antennas < users:
+def most_further_antennas(channels: Channels) -> int:
+    """The most antennas besides the other UEs' first that listen to one user."""
+    return int(channels.listening[:, channels.users :].sum(axis=1).max())
+
+
+def check_antennas(scheme: str, users: int, antennas: int, eve_antennas: int = 0) -> None:
+    """Raise `InputError` if the relay is too small to cancel each user at the other UEs and that many more antennas."""
+    if antennas < (needed := max(users, users - 1 + eve_antennas)):
+        further = f", each at {eve_antennas} further eavesdropping antennas too" if needed > users else ""
+        instead = "robust" if further else "joint"
         raise InputError(
-            f"{scheme} needs at least {users} relay antennas to neutralize {users} users, but the relay has "
-            f"{antennas}. Set relay_antennas to {users} or more, or use the scheme 'joint'."
+            f"{scheme} needs at least {needed} relay antennas to neutralize {users} users{further}, but the relay has "
+            f"{antennas}. Set relay_antennas to {needed} or more, or use the scheme {instead!r}."
         )
 
 
@@ -122,8 +136,9 @@ def neutralize_all(links: Links, relay_power: float) -> Streams | None:
     sound = trusted & streams.secret
     if not sound.all():
         doubtful = np.flatnonzero(~sound.all(axis=0))
-        for part in np.array_split(doubtful, 1 + len(doubtful) * len(links.h) ** 4 // 2**20):
-            relay[..., part] = stack(_least_norm_by_svd(*(unstack(link[..., part]) for link in links)))
+        for part in np.array_split(doubtful, 1 + len(doubtful) * links.listening.size**2 // 2**20):
+            h, f, g = (unstack(link[..., part]) for link in (links.h, links.f, links.g))
+            relay[..., part] = stack(_least_norm_by_svd(h, f, g, links.listening))
         streams = Streams.of(links, relay)
     return streams if streams.secret.all() and streams.noise_power.sum() <= relay_power else None
 
@@ -131,6 +146,8 @@ def neutralize_all(links: Links, relay_power: float) -> Streams | None:
 def _least_norm_by_inverses(links: Links) -> tuple[ComplexArray, BoolArray]:
     """A†b, and the subcarriers, (M,), that are conditioned well enough for this way to it."""
     n, k, m = links.f.shape
+    if len(links.g) > k:  # it holds for the UEs alone
+        return np.zeros((n, n, m), complex), np.zeros(m, bool)
     relay, inflation = np.empty((n, n, m), complex), np.empty(m)
     _least_norm(links, relay, inflation, scratch((n, k), (k, n), (k, n), (n, n), *[(k, k)] * 5))
     return relay, inflation < 1e6
@@ -170,13 +187,12 @@ def _least_norm(links: Links, relays: ComplexArray, inflation: FloatArray, work:
                 store(relays, (r, c, m), relay[r, c])
 
 
-def _least_norm_by_svd(h: ComplexArray, f: ComplexArray, g: ComplexArray) -> ComplexArray:
+def _least_norm_by_svd(h: ComplexArray, f: ComplexArray, g: ComplexArray, listening: BoolArray) -> ComplexArray:
     """A†b at any rank, for blocks with the subcarrier first. Only the residual tells whether it is a solution."""
-    count, users, _ = h.shape
     f_basis, f_small = np.linalg.qr(f)
     g_basis, g_small = np.linalg.qr(g.conj().mT)
-    j, i = np.nonzero(~np.eye(users, dtype=bool))
-    rows = (g_small.conj().mT[:, j, :, None] * f_small.mT[:, i, None, :]).reshape(count, len(j), users**2)
+    (j, i), count, block = np.nonzero(listening.T), len(h), (g_basis.shape[2], f_basis.shape[2])
+    rows = (g_small.conj().mT[:, j, :, None] * f_small.mT[:, i, None, :]).reshape(count, len(j), block[0] * block[1])
     lengths = np.linalg.norm(rows, axis=2, keepdims=True)
     lengths[lengths == 0] = 1
     left, strength, right = np.linalg.svd(rows / lengths, full_matrices=False)
@@ -185,5 +201,5 @@ def _least_norm_by_svd(h: ComplexArray, f: ComplexArray, g: ComplexArray) -> Com
     for _ in range(2):  # the second pass removes the first one's rounding error
         residual = (h + g @ relay @ f)[:, j, i, None] / lengths
         small = right.conj().mT @ (inverse * (left.conj().mT @ residual))
-        relay -= g_basis @ small.reshape(count, users, users) @ f_basis.conj().mT
+        relay -= g_basis @ small.reshape(count, *block) @ f_basis.conj().mT
     return relay

@@ -1,12 +1,15 @@
 """Designs for a full-duplex relay that hears a part of what it sends, as noise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from linksim.model import Channels, Design, PerLink
 from linksim.model.relay_power import relay_power_per_antenna
-from linksim.schemes.solvers.uncertainty import expected_secrecy
+from linksim.model.sources import with_station_distortion
+from linksim.schemes.solvers.uncertainty import expected_secrecies
+from linksim.schemes.solvers.utility import Utility
 
 # Backing off ends where the relay's own signal adds this much to its thermal noise.
 _NEGLIGIBLE = 0.05
@@ -20,6 +23,7 @@ def allow_for_self_interference(
     relay_power: float,
     self_interference: float,
     back_off: bool,
+    options: Mapping[str, Any],
 ) -> Design:
     """The best of the designs for the full budget and, if `back_off`, for smaller ones.
 
@@ -30,11 +34,11 @@ def allow_for_self_interference(
     Args:
         make: the scheme, as ``make(channels, relay_power=...)``, with ``csi_error=...`` as well if there are errors.
         channels: the channels that the scheme may know.
-        errors: their error variances, or zeros for a scheme that takes none. The best design is that of the highest
-            expected secrecy rate.
+        errors: their error variances, or zeros for a scheme that takes none.
         relay_power: the full budget.
         self_interference: as in `evaluate`.
         back_off: whether to try smaller budgets.
+        options: those of the scheme. The best design is that of the highest value by its objective and its EVMs.
     """
     tried: dict[float, tuple[float, Design]] = {}
 
@@ -43,7 +47,7 @@ def allow_for_self_interference(
         whitened, whitened_errors = _whiten(channels, errors, sigma)
         knowledge = {"csi_error": whitened_errors} if any(variances.any() for variances in errors) else {}
         design = make(whitened, relay_power=budget, **knowledge).with_input_gain(1 / sigma)
-        tried[budget] = _secrecy(channels, errors, design, self_interference) if back_off else 0.0, design
+        tried[budget] = _value(channels, errors, design, self_interference, options) if back_off else 0.0, design
         return tried[budget][0]
 
     def best() -> float:
@@ -62,14 +66,20 @@ def allow_for_self_interference(
     return tried[best()][1]
 
 
-def _secrecy(channels: Channels, errors: PerLink, design: Design, self_interference: float) -> float:
-    """The expected sum secrecy rate, with the relay noise that the design really causes."""
-    sent = relay_power_per_antenna(channels.f, design, self_interference).sum()
+def _value(
+    channels: Channels, errors: PerLink, design: Design, self_interference: float, options: Mapping[str, Any]
+) -> float:
+    """`expected_secrecies`, with the relay noise that the design really causes."""
+    utility = Utility.of(
+        channels, **{k: options[k] for k in ("objective", "max_bits", "target_failure") if k in options}
+    )
+    evm, relay_evm = options.get("evm", 0.0), options.get("relay_evm", 0.0)
+    sent = relay_power_per_antenna(channels.matrices[1], with_station_distortion(design, evm), self_interference).sum()
     if np.isinf(sent):
         return 0.0
     sigma = np.sqrt(1 + self_interference * sent)
     whitened, whitened_errors = _whiten(channels, errors, sigma)
-    return expected_secrecy(whitened, design.with_input_gain(sigma), whitened_errors)
+    return expected_secrecies(whitened, [design.with_input_gain(sigma)], whitened_errors, utility, evm, relay_evm)[0]
 
 
 def _whiten(channels: Channels, errors: PerLink, sigma: float) -> tuple[Channels, PerLink]:

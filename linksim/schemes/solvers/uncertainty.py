@@ -5,23 +5,28 @@ on the link and not on the subcarrier. Every receiver knows the true channels.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from linksim.errors import InputError
 from linksim.model import Channels, Design, PerLink, evaluate
-from linksim.model.block_link import BlockLink
+from linksim.model.channels import Matrices
 from linksim.model.dense_link import DenseLink, relay_input
-from linksim.model.rates import other_ues
+from linksim.model.rates import Link, connect, other_ues
+from linksim.model.relay_power import relay_power_per_antenna
+from linksim.model.sources import with_relay_distortion, with_station_distortion
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.numerics.noise import complex_normal
 from linksim.numerics.stacks import product
+from linksim.schemes.solvers.utility import SECRECY_RATE, Utility
 
 CsiError = float | tuple[ArrayLike, ArrayLike, ArrayLike]
 
-# Subcarriers times draws in the sample behind an expected secrecy rate.
-_SAMPLE_SIZE = 4096
+# Subcarriers times draws in the Monte Carlo sample behind an expectation, and the fewest draws for a spread.
+_SAMPLE_SIZE, _DRAWS_FOR_MARGIN = 4096, 8
 
 
 def error_variances(csi_error: CsiError, channels: Channels) -> PerLink:
@@ -99,37 +104,72 @@ def _stray_noise(noise: ComplexArray, errors: PerLink) -> FloatArray:
 
 
 def expected_secrecy(channels: Channels, design: Design, errors: PerLink) -> float:
-    """The mean sum secrecy rate over the errors, in bit per OFDM symbol, each user's clipped at 0 in each draw.
-
-    It is the mean of a sample that is the same in every call, so designs are compared on the same draws. Without
-    errors it is exact.
-    """
+    """The ergodic sum secrecy rate over the errors, in bit per OFDM symbol, each user's clipped at 0 in each draw."""
     return expected_secrecies(channels, [design], errors)[0]
 
 
-def expected_secrecies(channels: Channels, designs: Sequence[Design], errors: PerLink) -> list[float]:
-    """`expected_secrecy` of several designs, for the cost of drawing one sample."""
-    if not any(variances.any() for variances in errors):
-        return [float(evaluate(channels, design).secrecy.sum()) for design in designs]
+def expected_secrecies(
+    channels: Channels,
+    designs: Sequence[Design],
+    errors: PerLink,
+    utility: Utility = SECRECY_RATE,
+    evm: float = 0.0,
+    relay_evm: float = 0.0,
+) -> list[float]:
+    """Each design's `sample_value`, on a Monte Carlo sample of the errors that is the same in every call.
+
+    Without errors it is exact. A design that couples subcarriers, or a surface's, is given its secrecy rate.
+    """
+
+    def secrecy(drawn: Channels, design: Design) -> float:
+        return float(evaluate(drawn, design, evm=evm, relay_evm=relay_evm).secrecy.sum())
+
+    exact = not any(variances.any() for variances in errors)
+    if exact and utility.gaussian:
+        return [secrecy(channels, design) for design in designs]
+    rng = np.random.default_rng(0x5EC2E7)
+    draws = 1 if exact else max(-(-_SAMPLE_SIZE // channels.subcarriers), 1 if utility.gaussian else _DRAWS_FOR_MARGIN)
+    variances = (*(np.repeat(part, channels.station_antennas, axis=1) for part in errors[:2]), errors.g)
+    h, f, g = (
+        estimate + np.sqrt(variance) * complex_normal(rng, (draws, *estimate.shape))
+        for estimate, variance in zip(channels.matrices, variances, strict=True)
+    )
+    values = []
     for design in designs:
         design.check_fits(channels)
-    rng = np.random.default_rng(0x5EC2E7)
-    draws = -(-_SAMPLE_SIZE // channels.subcarriers)
-    h, f, g = (
-        estimate + np.sqrt(variances) * complex_normal(rng, (draws, *estimate.shape))
-        for estimate, variances in zip((channels.h, channels.f, channels.g), errors, strict=True)
-    )
-    return [float(_secrecy_per_draw(h, f, g, design).sum() / draws) for design in designs]
+        if design.dense or design.phases is not None:
+            values.append(sum(secrecy(channels.with_matrices(*x), design) for x in zip(h, f, g, strict=True)) / draws)
+            continue
+        clean = replace(design, taps=None)
+        distorted = with_station_distortion(clean, evm)
+        if relay_evm:
+            sent = relay_power_per_antenna(channels.matrices[1], distorted)
+            distorted = with_relay_distortion(distorted, relay_evm, sent)
+        link = _over_draws((h, f, g), distorted)
+        exposed = link if utility.gaussian or distorted is clean else _over_draws((h, f, g), clean)
+        sinrs = link.own().sinr, exposed.overheard(channels.listening).sinr
+        values.append(sample_value(utility, *(sinr.reshape(draws, -1, channels.users) for sinr in sinrs)))
+    return values
 
 
-def _secrecy_per_draw(h: ComplexArray, f: ComplexArray, g: ComplexArray, design: Design) -> FloatArray:
-    """(draws, K), for channels with a leading axis of draws."""
-    if design.dense:
-        return np.array([evaluate(Channels(*draw), design).secrecy for draw in zip(h, f, g, strict=True)])
-    draws, subcarriers, users = h.shape[:3]
-    h, f, g = (array.reshape(-1, *array.shape[2:]) for array in (h, f, g))
-    relay = np.tile(design.relay, (draws, 1, 1))
-    noise = None if design.noise is None else np.tile(design.noise, (draws, 1, 1))
-    link = BlockLink.of(h, f, g, relay, np.tile(design.precoding, (draws, 1)), 1.0, noise)
-    nats = np.log1p(link.own().sinr) - np.log1p(link.overheard(other_ues(users)).sinr)
-    return np.maximum(nats.reshape(draws, subcarriers, users).sum(axis=1), 0) / np.log(2)
+def sample_value(utility: Utility, sinr: FloatArray, overheard: FloatArray) -> float:
+    """The sum of the users' utilities in bit per OFDM symbol, from SINRs (draws, M, K) at the UEs and eavesdroppers.
+
+    A secrecy rate is clipped at 0 in each draw. Secret bits are clipped once, since their number is fixed beforehand.
+    """
+    rate, leakage = utility.rate(sinr, 1.0)[0], utility.leakage(overheard)[0]
+    nats = (rate - leakage).sum(axis=1)
+    if not utility.gaussian:
+        nats = nats.mean(axis=0, keepdims=True) - utility.deviations * (rate.std(axis=0) + leakage.std(axis=0)).sum(0)
+    return float(np.maximum(nats, 0).sum() / len(nats) / np.log(2))
+
+
+def _over_draws(drawn: Matrices, design: Design) -> Link:
+    """The link of a block-diagonal design, with the draws of the channels as further subcarriers."""
+    parts: dict[str, Any] = {
+        name: np.concatenate([part] * len(drawn[0]))
+        for name in ("relay", "precoding", "noise", "directions", "station_noise")
+        if (part := getattr(design, name)) is not None
+    }
+    h, f, g = (x.reshape(-1, *x.shape[2:]) for x in drawn)
+    return connect(h, f, g, replace(design, **parts))
