@@ -101,6 +101,8 @@ def run(
             print(f"Stopped. Finished work is kept in {out}, and the same command continues it.", file=sys.stderr)
             raise
         _present(results, out, report, journal)
+    if failed := ", ".join(results.summary.query("stopped_by == 'failed'")["scheme"].unique()):
+        raise InputError(f"There are no results for {failed}: a warning above says where it failed.")
 
 
 def _present(results: "Results", out: Path, report: bool, journal: bool) -> None:
@@ -251,6 +253,11 @@ def _asks_for_a_sweep(key: str, value: Any) -> bool:
     return False
 
 
+def _for_the_shell(error: Exception) -> str:
+    """A message with the command line's flags in place of Python's arguments."""
+    return str(error).replace("`out`", "--out").replace("`at`", "--set").replace("`linksim.replay`", "`linksim replay`")
+
+
 def main() -> None:
     """Run the command line. Bad input exits with 2, and a failure of the system with 1, without a traceback."""
     for stream in (sys.stdout, sys.stderr):
@@ -263,5 +270,5 @@ def main() -> None:
         remedy = (
             f"Out of memory{f' ({error})' if str(error) else ''}. Use fewer workers; `linksim check` estimates each."
         )
-        print(f"Error: {remedy if isinstance(error, MemoryError) else error}", file=sys.stderr)
+        print(f"Error: {remedy if isinstance(error, MemoryError) else _for_the_shell(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

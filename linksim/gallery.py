@@ -48,5 +48,5 @@ def _needed(example: Path) -> list[Path]:
     text, folder = example.read_text("utf-8"), example.parent
     others = [path for path in sorted(folder.rglob("*")) if path.is_file() and path != example]
     return [
-        path for path in others if re.search(rf"""["']{re.escape(path.relative_to(folder).as_posix())}["']""", text)
+        path for path in others if re.search(rf"""["']{re.escape(path.relative_to(folder).as_posix())}["':]""", text)
     ]

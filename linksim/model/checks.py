@@ -11,6 +11,11 @@ from linksim.numerics.arrays import ComplexArray
 
 def finite_complex(name: str, value: ArrayLike) -> ComplexArray:
     """A read-only, contiguous, double-precision copy of an argument that must hold finite numbers."""
+    if value is None:
+        raise InputError(
+            f"{name} is None. Pass an array. A solver's result is None if the problem is infeasible: return "
+            "Design.outage(channels) then."
+        )
     try:
         array = np.array(value, dtype=np.complex128, order="C")
     except (TypeError, ValueError) as error:

@@ -127,13 +127,13 @@ class Tally:
     """Adds a curve's drops in order, in constant memory, until its rule ends it.
 
     Attributes:
-        stopped_by: "drops", "errors", "precision", "floor", "file" or "blank"; None until then.
+        stopped_by: "drops", "errors", "precision", "floor", "file", "blank" or "failed"; None until then.
     """
 
     def __init__(self, curve: Curve) -> None:
         self.curve = curve
         self.drops = self.failed_drops = 0
-        self.stopped_by = None if curve.rule.drops else curve.rule.cap
+        self.stopped_by: str | None = None if curve.rule.drops else curve.rule.cap
         self._sums = Sums.empty((len(QUANTITIES), curve.users))
 
     def add(self, batch: Batch) -> None:

@@ -118,13 +118,15 @@ class Manifest:
 
         It can if the two have a sweep point in common, or differ in nothing but the values of their sweeps.
         """
-        for name, mark in self.fingerprints.items():
-            if stored.fingerprints.get(name, mark) != mark:
-                raise InputError(f"the function of the scheme {name!r}, or a value that it reads, has changed.")
         self.refuse_other_physics(stored)
         runs = [run for run in (*stored.earlier, stored.provenance) if run != self.provenance]
         point_keys = sorted({*self.point_keys, *stored.point_keys})
         return replace(self, point_keys=point_keys, fingerprints=stored.fingerprints | self.fingerprints, earlier=runs)
+
+    def of_scheme(self, name: str) -> "Manifest":
+        """The same study with one of its schemes alone."""
+        curves, marks = [curve for curve in self.curves if curve.scheme == name], {name: self.fingerprints[name]}
+        return replace(self, scenario=self.scenario | {"schemes": [name]}, curves=curves, fingerprints=marks)
 
     def refuse_other_physics(self, stored: "Manifest") -> None:
         """Raise `InputError` if a folder holds another study. Of another revision, only keys that both know count."""

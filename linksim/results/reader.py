@@ -31,7 +31,7 @@ class Reader:
     def batches(self, curve: Curve, drops: int) -> Iterator[Batch]:
         """The records, in order."""
         folder, reached = self._store.folder, 0
-        remedy = f"Run the study again with --out {folder} to compute them."
+        remedy = f"To compute them, run the study again with {folder} as `out`."
         try:
             for batch in stored_batches(self._store, curve, drops):
                 reached = batch.drops.stop

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from linksim.results.batch import Batch
 from linksim.results.curve import Curve
 from linksim.results.lock import locked
 from linksim.results.manifest import Manifest, digest
+from linksim.scenario.scenario import folder_name
 
 _PART = re.compile(r"(\d+)-(\d+)-(\w+)\.parquet")
 _OWN_NAMES = ("manifest.json", "parts", "examples", "summary.parquet", "summary.csv")
@@ -189,7 +191,7 @@ def _joined(folder: Path, manifest: Manifest) -> Manifest:
     present = [name for name in _OWN_NAMES if (folder / name).exists()]
     if not present:
         return manifest
-    remedy = "Nothing was changed. Choose another folder with --out, or delete this one."
+    remedy = "Nothing was changed. Give another folder as `out`, or delete this one."
     try:
         stored = FolderStore.for_reading(folder).manifest
     except InputError as error:
@@ -208,13 +210,33 @@ def _joined(folder: Path, manifest: Manifest) -> Manifest:
         raise
     try:
         if stored.model_revision == manifest.model_revision:
-            return manifest.continuing(stored)
+            joined = manifest.continuing(stored)
+            for name, mark in stored.fingerprints.items():
+                if joined.fingerprints[name] != mark:
+                    _keep_replaced(folder, stored.of_scheme(name))
+            return joined
         if stored.scenario["name"] != manifest.scenario["name"]:  # an update may also have changed a shipped study
             manifest.refuse_other_physics(stored)
     except InputError as error:
         raise InputError(f"Cannot continue in {folder}: {error} {remedy}") from None
     _keep_apart(folder, stored)
     return manifest
+
+
+def _keep_replaced(folder: Path, old: Manifest) -> None:
+    """Give a changed scheme's old curves a results folder of their own. The parts stay, in case it changes back."""
+    ((name, mark),) = old.fingerprints.items()
+    kept = folder / f"replaced-{folder_name(name)}-{mark[:6]}"
+    if parts := {Path("parts", curve.key) for curve in old.curves if (folder / "parts" / curve.key).is_dir()}:
+        for path in parts:
+            shutil.copytree(folder / path, kept / path, dirs_exist_ok=True)
+        write_atomically(kept / "manifest.json", old.to_json().encode())
+        warnings.warn(
+            f"The function of the scheme {name!r}, or a value that it reads, has changed, so that scheme alone is "
+            f"computed again. Its old results are kept in {kept}, where linksim.load opens them.",
+            LinksimWarning,
+            stacklevel=2,
+        )
 
 
 def _keep_apart(folder: Path, stored: Manifest) -> None:

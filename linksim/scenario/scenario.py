@@ -30,7 +30,8 @@ class Scenario:
     """A study, checked in full when it is made. docs/scenarios.md lists the keys.
 
     ``Scenario(tables)`` and ``Scenario(**tables)`` take what a TOML file would hold, nested or with dotted keys;
-    there, `schemes` may also hold functions, and `channel.source` a function or arrays.
+    there, `schemes` may also hold functions, and `channel.source` a function or arrays. A scheme "file.py:function"
+    runs that file.
 
     Attributes:
         name: the scenario's name; by default that of its file.
@@ -106,7 +107,7 @@ class Scenario:
         self._given = given = self._after(before, changes, opener)
         self.name = str(given.get("name", path.stem if path else "study"))
         self.description = str(given.get("description", ""))
-        self.schemes = named_schemes(given.get("schemes", DEFAULT_SCHEMES))
+        self.schemes = named_schemes(given.get("schemes", DEFAULT_SCHEMES), self._folder)
         self._sweep = read_axes(given)
         self.axes = {key: values for axis in self._sweep for key, values in axis.items()}
         resolved = self._resolved(given, opener)

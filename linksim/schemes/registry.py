@@ -102,6 +102,11 @@ def design(
     def make(known: Channels, relay_power: float, **arguments: Any) -> Design:
         by_place, by_name = _budget_arguments(function, budgets.copy(), relay_power)
         made = function(known, *by_place, **by_name, **(options | arguments))
+        if made is None:
+            raise InputError(
+                f"The scheme {name!r} returned None. It must return a linksim.Design, and where its problem is "
+                "infeasible, Design.outage(channels)."
+            )
         if not isinstance(made, Design):
             raise InputError(
                 f"The scheme {name!r} returned a {type(made).__name__}. It must return a linksim.Design: "

@@ -76,15 +76,18 @@ class Backlog:
             self._uncounted[tally] = sorted([*self._uncounted[tally], batch.drops], key=lambda drops: drops.start)
             self._catch_up(tally)
         self._count(job.tallies, +1)
-        self.release(job)
-
-    def release(self, job: Job) -> None:
-        """Give up a job's claim. Whatever of it was not stored is handed out again."""
         for tally in job.tallies:
             self._running[tally].remove(job.drops)
         if job.point in self._resting:
             self._resting.remove(job.point)
             self._turns.append(job.point)
+
+    def give_up(self, scheme: str) -> None:
+        """End a scheme's curves before their first drop."""
+        tallies = [tally for group in self.tallies.values() for tally in group if tally.curve.scheme == scheme]
+        self._count(tallies, -1)
+        for tally in tallies:
+            tally.stopped_by = tally.stopped_by or "failed"
 
     def _gap(self, tally: Tally) -> range:
         """The first run of drops that is needed, and neither stored nor running."""

@@ -1,6 +1,7 @@
 """Jobs on a Dask cluster."""
 
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
@@ -9,11 +10,14 @@ from typing import Any
 import cloudpickle
 
 import linksim
-from linksim.errors import InputError, import_extra
+from linksim.errors import InputError, LinksimWarning, import_extra
+from linksim.study.progress import Compiling, on_compiling
 from linksim.study.work import perform
 
 _CONNECT_S = 10
 _ANSWER_S = 120
+_PATIENCE_S = 10
+_COMPILING = "linksim-compiling"
 _KEPT = "Finished work is kept in the results folder, and the same command continues it."
 
 
@@ -36,6 +40,11 @@ class Cluster:
         self._executor = self._client.get_executor(pure=False)
         self._threads: dict[str, int] = {}
         self._counted_at, self._checked, self._lost = -float("inf"), False, False
+        self._manned_at, self._compiling = time.monotonic(), Compiling()
+        self._client.subscribe_topic(_COMPILING, lambda _: self._compiling.note())
+
+    def activity(self) -> str:
+        return str(self._compiling) if self._threads else "waiting for workers"
 
     def slots(self) -> int:
         """Workers may join and leave. Without any, a few jobs wait for the next."""
@@ -43,6 +52,16 @@ class Cluster:
             threads = self._client.nthreads(callback_timeout=_ANSWER_S)
             self._check_workers(list(threads.keys() - self._threads.keys()))
             self._threads, self._counted_at = threads, time.monotonic()
+            if threads:
+                self._manned_at = max(self._manned_at, self._counted_at)
+            elif self._counted_at > self._manned_at + _PATIENCE_S:
+                self._manned_at = float("inf")  # it is said once
+                warnings.warn(
+                    f"The Dask scheduler at {self._address} has no workers, and the run waits until one joins. Start "
+                    "some, or see whether their jobs are still in the queue.",
+                    LinksimWarning,
+                    stacklevel=2,
+                )
         return 2 * max(sum(self._threads.values()), 1)
 
     def submit(self, call: Callable[[], Any]) -> Future[tuple[Any, float]]:
@@ -72,6 +91,7 @@ class Cluster:
         with suppress(Exception):  # the scheduler may be gone by now
             if not self._lost:
                 self._executor.shutdown(wait=False)
+                self._client.unsubscribe_topic(_COMPILING)
         with suppress(Exception):
             if self._owned:
                 self._client.close(timeout=_CONNECT_S)
@@ -98,7 +118,7 @@ class Cluster:
         if not new:
             return
         with suppress(OSError):  # one has left again, or is slow to answer
-            answers = self._client.run(_imports, workers=new, on_error="return", callback_timeout=_ANSWER_S)
+            answers = self._client.run(_prepare, workers=new, on_error="return", callback_timeout=_ANSWER_S)
             for answer in answers.values():
                 if isinstance(answer, Exception) and not isinstance(answer, OSError):
                     raise ImportError(str(answer))
@@ -106,3 +126,8 @@ class Cluster:
 
 def _imports() -> None:
     """Unpickling this function imports all that a job needs."""
+
+
+def _prepare(dask_worker: Any) -> None:
+    """Like `_imports`, and has a worker say when it compiles."""
+    on_compiling(lambda: dask_worker.log_event(_COMPILING, None))

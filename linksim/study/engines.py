@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -16,20 +16,32 @@ from typing import Any, TypeVar
 import cloudpickle
 import loky
 import psutil
+from loky.backend import get_context
 
 import linksim
 from linksim.errors import InputError
 from linksim.study.cluster import Cluster
+from linksim.study.progress import Compiling, on_compiling
 from linksim.study.work import perform
 
 _Result = TypeVar("_Result")
 
 MAX_WORKERS = 1024
+# A job is tried again after its worker dies, until this many rounds of jobs in a row have been lost.
+_RETRIES = 3
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class InProcess:
     """Runs each job at once, in the caller's process."""
+
+    def __init__(self) -> None:
+        self._compiling = Compiling()
+        on_compiling(self._compiling.note)
+
+    def activity(self) -> str:
+        """What holds the jobs up, if anything, for the progress line. Any thread may ask."""
+        return str(self._compiling)
 
     def slots(self) -> int:
         """How many jobs should be under way."""
@@ -51,8 +63,14 @@ class Processes:
     def __init__(self, workers: int) -> None:
         # loky replaces a worker whose memory has grown by 300 MB, as compiling kernels can make it. No job is lost.
         warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning, "loky")
-        self._workers = workers
+        self._workers, self._compiling = workers, Compiling()
+        self._signs = get_context().Semaphore(0)  # unlike a lock, a worker that is killed cannot block it
         self._pool = self._start()
+
+    def activity(self) -> str:
+        while self._signs.acquire(False):
+            self._compiling.note()
+        return str(self._compiling)
 
     def slots(self) -> int:
         return 2 * self._workers
@@ -71,11 +89,13 @@ class Processes:
 
     def _start(self) -> Any:
         one_thread = dict.fromkeys(_THREAD_VARIABLES, "1")
-        return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=(os.getpid(),), env=one_thread)
+        arguments = os.getpid(), self._signs
+        return loky.ProcessPoolExecutor(self._workers, initializer=_serve, initargs=arguments, env=one_thread)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, signs: Any) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
+    on_compiling(lambda: signs.release())
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
@@ -93,7 +113,46 @@ Engine = InProcess | Processes | Cluster
 _staying: ContextVar[list[Processes]] = ContextVar("staying")
 
 
-def lost_worker(error: BaseException) -> bool:
+class Jobs:
+    """The calls under way on an engine. One whose worker is lost is submitted again."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self._losses = engine, 0
+        self.running: dict[Future[Any], tuple[Callable[[], Any], Callable[[Any, float], None]]] = {}
+
+    def submit(self, call: Callable[[], _Result], then: Callable[[_Result, float], None]) -> None:
+        """Start a call. `collect` gives its result and its seconds to `then`."""
+        self.running[self.engine.submit(call)] = call, then
+
+    def result(self, call: Callable[[], _Result]) -> _Result:
+        """Start a call, and wait for it."""
+        results: list[_Result] = []
+        self.submit(call, lambda result, _: results.append(result))
+        while not results and self.engine.slots():
+            self.collect()
+        return results[0]
+
+    def collect(self) -> None:
+        """Wait for calls to end, for a short time at most. Results are passed on before any error is raised."""
+        ended = wait(self.running, timeout=2, return_when=FIRST_COMPLETED).done
+        errors = {future: CancelledError() if future.cancelled() else future.exception() for future in ended}
+        for future, error in sorted(errors.items(), key=lambda pair: pair[1] is not None):
+            call, then = self.running.pop(future)
+            self._losses = self._losses + 1 if error else 0
+            if error is None:
+                then(*future.result())
+            elif not _lost_worker(error):
+                raise error
+            elif self._losses > _RETRIES * self.engine.slots():
+                raise ChildProcessError(
+                    "Workers keep dying: memory may be short, or a scheme crashes its process. Finished work is kept. "
+                    "Use fewer workers; with one, the cause shows directly."
+                ) from error
+            else:
+                self.submit(call, then)
+
+
+def _lost_worker(error: BaseException) -> bool:
     """Whether a job failed because its worker died, or was taken away."""
     return isinstance(error, loky.BrokenProcessPool | CancelledError) or type(error).__name__ == "KilledWorker"
 

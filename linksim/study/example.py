@@ -10,7 +10,7 @@ from linksim.network.record import Role
 from linksim.numerics.arrays import ComplexArray
 from linksim.scenario.point import Point
 from linksim.schemes import Scheme
-from linksim.study.work import attempt, designer, draw
+from linksim.study.work import SchemeError, attempt, designer, draw
 
 _SYMBOLS = 1500
 _PLACEMENTS = 100
@@ -19,14 +19,21 @@ _PLACEMENTS = 100
 Series = tuple[str, str, int, ComplexArray]
 
 
-def example_columns(point: Point, schemes: dict[str, str | Scheme]) -> dict[str, Any]:
-    """The layout, and each scheme's first block of drop 0, in the columns scheme, series, user, x and y."""
-    drop, series = draw(point, 0), list[Series]()
+def example_columns(point: Point, schemes: dict[str, str | Scheme]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The layout, and each scheme's first block of drop 0, in the columns scheme, series, user, x and y.
+
+    With them comes the reason for each user's scheme that failed on that drop.
+    """
+    drop, series, failures = draw(point, 0), list[Series](), {}
     # The study's first jobs run beside this one. In opposite orders, the workers compile different kernels and then
     # find each other's on disk.
     for name, scheme in reversed(schemes.items()):
-        series[:0] = _block(name, attempt(drop, designer(point, scheme))[0].first_block)
-    return _columns([*_layout(point), *series])
+        outcome, failure = attempt(drop, designer(point, scheme))
+        series[:0] = _block(name, outcome.first_block)
+        del outcome  # its samples would add to the next one's peak
+        if isinstance(failure, SchemeError):
+            failures[name] = str(failure)
+    return _columns([*_layout(point), *series]), failures
 
 
 def layout_columns(point: Point) -> dict[str, Any]:

@@ -136,10 +136,7 @@ def replay(scenario: ScenarioLike, scheme: str | Scheme, drop: int = 0, at: Mapp
     )
     point, *others = points_of(scenario)
     if others:
-        raise InputError(
-            f"A replay needs one sweep point. Give a value for {', '.join(scenario.axes)} with --set, "
-            "or in Python with `at`."
-        )
+        raise InputError(f"A replay needs one sweep point. Give a value for {', '.join(scenario.axes)} with `at`.")
     if point.blank:
         raise InputError(f"This point has no drops to replay. {point.blank}")
     available = point.model.drops or 2**32

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -18,15 +17,15 @@ from linksim.results.results import Results
 from linksim.results.store import FolderStore, MemoryStore, Store
 from linksim.results.tables import summarize
 from linksim.scenario.scenario import Scenario, ScenarioLike, as_scenario, points_of
-from linksim.study.backlog import Backlog, Job
-from linksim.study.engines import Engine, lost_worker, open_engine
+from linksim.study.backlog import Backlog
+from linksim.study.engines import Jobs, open_engine
 from linksim.study.estimate import drop_cost, duration, operations
 from linksim.study.example import example_columns
 from linksim.study.progress import Show, showing
-from linksim.study.work import simulate_drops
+from linksim.study.work import always_fails, simulate_drops
 
-# A job is tried again after its worker dies, until this many rounds of jobs in a row have been lost.
-_RETRIES = 3
+# A user's scheme is stopped if it fails on this many first drops of every point.
+_TRIAL = 10
 # A point with more operations than this is timed beforehand, and a drop that takes longer than this is announced.
 _LARGE, _LONG_S = 1e7, 30
 
@@ -54,7 +53,8 @@ def run(
         The tables. `summary` has a row for each sweep point, scheme and user.
 
     Raises:
-        InputError: the scenario cannot be run, or `out` holds another study.
+        InputError: the scenario cannot be run, its only scheme fails on all its first drops, or `out` holds another
+            study.
         RuntimeError: a built-in scheme failed unexpectedly. As after any error, finished work is kept in `out`.
 
     Examples:
@@ -80,8 +80,9 @@ def run(
         backlog = Backlog({point: [next(each) for _ in scenario.schemes] for point in points}, store)
         for notice in _long_drops(scenario, backlog):
             warnings.warn(notice, LinksimWarning, stacklevel=2)
-        with showing(scenario.name, backlog.done, backlog.total) if progress else nullcontext(lambda *_: None) as show:
-            _work(scenario, backlog, engine, store, show)
+        shown = showing(scenario.name, backlog.done, backlog.total, engine.activity)
+        with shown if progress else nullcontext(lambda *_: None) as show:
+            _work(scenario, backlog, Jobs(engine), store, show)
         summary = summarize(tallies, manifest)
         outdated = store.has_outdated_report()
         store.write_summary(summary)
@@ -89,7 +90,7 @@ def run(
     if outdated:
         warnings.warn(
             f"The report in {store.folder} is out of date: report.html, figures/, summary.mat and summary.tex show "
-            "earlier results. Write them again with `linksim report`.",
+            "earlier results. Write them again with linksim.report.write_report, or the command `linksim report`.",
             OutdatedReportWarning,
             stacklevel=2,
         )
@@ -139,38 +140,42 @@ def _doubts(results: Results, backlog: Backlog) -> Iterator[str]:
         )
 
 
-def _work(scenario: Scenario, backlog: Backlog, engine: Engine, store: Store, show: Show) -> None:
-    """Keep the engine busy until nothing is left. The job None is the report's example drop."""
-    running: dict[Future[Any], Job | None] = {}
-    needs_example, losses = store.read_example() is None, 0
-    while needs_example or backlog.done < backlog.total or None in running.values():
+def _work(scenario: Scenario, backlog: Backlog, jobs: Jobs, store: Store, show: Show) -> None:
+    """Keep the engine busy until nothing is left, the report's example drop included."""
+    example = partial(example_columns, example_point(scenario).excerpt(range(1)), scenario.schemes)
+    begun = {tally.curve.scheme for tallies in backlog.tallies.values() for tally in tallies if tally.drops}
+    if untried := {name for name, scheme in scenario.schemes.items() if callable(scheme)} - begun:
+        columns, failures = jobs.result(example)
+        store.write_example(columns)
+        _stop_broken(scenario, {name: why for name, why in failures.items() if name in untried}, backlog, jobs)
+    elif store.read_example() is None:
+        jobs.submit(example, lambda result, _: store.write_example(result[0]))
+    while jobs.running or backlog.done < backlog.total:
         show(backlog.done, backlog.total)
-        if needs_example:
-            shown = example_point(scenario).excerpt(range(1))
-            running[engine.submit(partial(example_columns, shown, scenario.schemes))], needs_example = None, False
-        while len(running) < engine.slots() and (job := backlog.take(engine.slots())):
+        while len(jobs.running) < jobs.engine.slots() and (job := backlog.take(jobs.engine.slots())):
             schemes = [scenario.schemes[tally.curve.scheme] for tally in job.tallies]
-            running[engine.submit(partial(simulate_drops, job.point.excerpt(job.drops), schemes, job.drops))] = job
-        ended = wait(running, timeout=2, return_when=FIRST_COMPLETED).done
-        for future in sorted(ended, key=lambda future: _error_of(future) is not None):  # store first, then raise
-            job, error = running.pop(future), _error_of(future)
-            losses = losses + 1 if error else 0
-            if error is None:
-                result, seconds = future.result()
-                store.write_example(result) if job is None else backlog.finish(job, result, seconds)
-            elif not lost_worker(error):
-                raise error
-            elif losses > _RETRIES * engine.slots():
-                raise ChildProcessError(
-                    "Workers keep dying: memory may be short, or a scheme crashes its process. Finished work is kept. "
-                    "Use fewer workers; with one, the cause shows directly."
-                ) from error
-            elif job is None:
-                needs_example = True
-            else:
-                backlog.release(job)
+            call = partial(simulate_drops, job.point.excerpt(job.drops), schemes, job.drops)
+            jobs.submit(call, partial(backlog.finish, job))
+        jobs.collect()
     show(backlog.done, backlog.total)
 
 
-def _error_of(future: Future[Any]) -> BaseException | None:
-    return CancelledError() if future.cancelled() else future.exception()
+def _stop_broken(scenario: Scenario, suspects: dict[str, str], backlog: Backlog, jobs: Jobs) -> None:
+    """Give up those of the users' schemes that fail on the first drops of every point. None of that is stored."""
+    firsts = {point: range(min(_TRIAL, tallies[0].curve.rule.drops)) for point, tallies in backlog.tallies.items()}
+    for name, why in reversed(suspects.items()):
+        scheme = scenario.schemes[name]
+        trials = (
+            partial(always_fails, point.excerpt(drops), scheme, drops) for point, drops in firsts.items() if drops
+        )
+        if all(map(jobs.result, trials)):
+            backlog.give_up(name)
+            problem = f"The scheme {name!r} failed on all its first drops, and is stopped: {why}"
+            if not backlog.total:
+                raise InputError(problem)
+            warnings.warn(
+                f"{problem}\nIts rows stay empty, and the other schemes go on. Correct it and run the study again: in "
+                "the same folder, only this scheme is then computed.",
+                LinksimWarning,
+                stacklevel=4,
+            )

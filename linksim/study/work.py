@@ -23,11 +23,16 @@ from linksim.network.designer import Designer, SchemeDesigner
 from linksim.network.record import coordinates
 from linksim.results.batch import Batch
 from linksim.scenario.point import Point
+from linksim.scenario.scheme_list import described
 from linksim.scenario.sections.design import FOR_ANY_SCHEME
 from linksim.schemes import Scheme
 
 # BLAS's thread count and Sionna's generators belong to the process, so its threads take turns.
 _TURN = threading.RLock()
+
+
+class SchemeError(DesignError):
+    """A user's scheme raised an exception, or returned no design."""
 
 
 def perform(job: bytes | Callable[[], Any], version: str) -> tuple[Any, float]:
@@ -67,6 +72,12 @@ def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> li
     return [Batch(drops.start, rows, failed) for rows, failed in zip(records, failures, strict=True)]
 
 
+def always_fails(point: Point, scheme: str | Scheme, drops: range) -> bool:
+    """Whether a user's scheme itself fails on each of these drops."""
+    design = designer(point, scheme)
+    return all(isinstance(attempt(draw(point, number), design)[1], SchemeError) for number in drops)
+
+
 def record_positions(records: np.ndarray, placement: Placement | None) -> None:
     """Enter in (blocks, K) records where the relay, each user's UE and the first listener stood."""
     if placement is not None:
@@ -91,7 +102,7 @@ def attempt(
     except FaultError as fault:
         raise FaultError(
             f"In drop {drop.seeds.drop} with seed {drop.seeds.seed}, {fault}. That is a fault of linksim or of this "
-            "machine, so it is not counted as an outage. Finished work is kept. `linksim replay` with this scheme and "
+            "machine, so it is not counted as an outage. Finished work is kept. `linksim.replay` with this scheme and "
             "drop shows where it happens."
         ) from fault.__cause__
 
@@ -103,10 +114,12 @@ def guarded_design(scheme: str | Scheme, *arguments: Any, **options: Any) -> Des
     except (DesignError, MemoryError, OSError, ImportError):
         raise
     except Exception as error:
-        what = f"{type(error).__name__}: {error}"
+        what = described(error)
         if isinstance(scheme, str) or _is_not_the_users(error):
             raise FaultError(f"the scheme {getattr(scheme, '__name__', scheme)!r} raised {what}") from error
-        raise DesignError(what) from error
+        if "NoneType" in what:
+            what += ". A solver's result is None if the problem is infeasible: return Design.outage(channels) then."
+        raise SchemeError(what) from error
 
 
 def _is_not_the_users(error: Exception) -> bool:

@@ -81,6 +81,8 @@ def plots(name: str, results: linksim.Results) -> list[Plot]:
         case "cell_edge":
             columns = "throughput_mbps", "secrecy_rate", "outside_secrecy_rate"
             return [partial(plot_layout, results), *(partial(total, column) for column in columns)]
+        case "cvxpy_scheme":
+            return [total, partial(total, "outage")]
         case "munich":
             return [sweep, partial(total, "outside_secrecy_rate")]
         case "latency":

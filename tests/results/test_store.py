@@ -168,7 +168,7 @@ def test_different_physics_is_refused_with_the_reason(tmp_path, change, reason):
         (lambda share: partial(float, share), lambda kept: kept()),
     ],
 )
-def test_a_changed_function_is_refused_but_not_one_that_keeps_a_log(tmp_path, keep, fetch):
+def test_a_changed_function_is_computed_again_but_not_one_that_keeps_a_log(tmp_path, keep, fetch):
     log, state = [], {"calls": 0}
 
     def backed_off(share):
@@ -182,9 +182,13 @@ def test_a_changed_function_is_refused_but_not_one_that_keeps_a_log(tmp_path, ke
         return own
 
     run(TINY, {"schemes": [backed_off(0.5)]}, out=tmp_path)
-    run(TINY, {"schemes": [backed_off(0.5)]}, out=tmp_path)
-    with pytest.raises(InputError, match=r"'own'.* has changed"):
-        run(TINY, {"schemes": [backed_off(0.6)]}, out=tmp_path)
+    log.clear()
+    before = run(TINY, {"schemes": [backed_off(0.5)]}, out=tmp_path)
+    assert not log
+    with pytest.warns(LinksimWarning, match=r"'own'.* has changed"):
+        after = run(TINY, {"schemes": [backed_off(0.6)]}, out=tmp_path)
+    assert after.summary["tx_power"].to_numpy() == pytest.approx(1.2 * before.summary["tx_power"].to_numpy())
+    assert_same(linksim.load(next(tmp_path.glob("replaced-own-*"))), before)
 
 
 def test_a_folder_in_use_or_of_something_else_is_refused(tmp_path):

@@ -35,7 +35,7 @@ def amplifier(channels, tx_power, relay_power):
         ({"solvr": "cvxpy"}, "no option 'solvr'.*'solver'"),
         ({"solver": "cvx"}, "solver is 'cvx'.*'cvxpy'"),
         ({"scheme": "joint", "solver": "cvxpy"}, "'joint' has no option 'solver'"),
-        ({"scheme": lambda channels, tx_power, relay_power: None}, "returned a NoneType"),
+        ({"scheme": lambda channels, tx_power, relay_power: None}, "returned None.*infeasible"),
         ({"scheme": lambda channels, relay_power, p: None}, "signature must be"),
         ({"scheme": lambda channels, **_: Design.from_blocks(np.ones((4, 2, 2)), np.ones((4, 2)))}, "N=3 need"),
     ],

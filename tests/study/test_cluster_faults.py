@@ -6,11 +6,13 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
+import numba
 import pytest
 
 import linksim
+from linksim.study import cluster
 from tests.helpers import TINY, assert_same, run, scenario
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -78,3 +80,14 @@ def test_a_task_runs_a_study_itself_and_a_lost_scheduler_is_named(dask, tmp_path
         run(TINY, {"stop.drops": 10**6}, out=out, workers=None, scheduler=address)
     killer.join()
     assert_same(run(TINY, out=out), results)
+
+
+def test_a_run_says_that_it_waits_for_workers_and_that_they_compile(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE_S", 0)
+    with closing(cluster.Cluster(dask("scheduler")[1])) as engine:
+        with pytest.warns(linksim.LinksimWarning, match="no workers.*waits"):
+            engine.slots()
+        assert engine.activity() == "waiting for workers"
+        dask("worker")
+        engine.submit(lambda: numba.njit(lambda: 1)())
+        wait_for(lambda: "compiling" in engine.activity())

@@ -2,14 +2,17 @@
 
 import re
 import threading
+import time
+from contextlib import closing
 
+import numba
 import pytest
 from rich import console
 
 import linksim
 from linksim.report import check
 from linksim.schemes import SCHEMES
-from linksim.study import estimate, progress, runner
+from linksim.study import engines, estimate, progress, runner
 from tests.helpers import TINY, even, point, run, scenario
 
 
@@ -24,8 +27,36 @@ def test_a_log_gets_plain_lines_during_a_drop(monkeypatch):
         return even(channels, tx_power, relay_power)
 
     run(TINY, {"schemes": [slow], "stop.drops": 2}, progress=True)
-    assert all(re.fullmatch(r"study: \d/2 drops in [\d:]+(, about [\d:]+ left)?\n", line) for line in lines)
+    assert all(
+        re.fullmatch(r"study: \d/2 drops in [\d:]+(, about [\d:]+ left|, compiling.*)?\n", line) for line in lines
+    )
     assert sorted({line[7] for line in lines}) == ["0", "1", "2"]
+
+
+@pytest.mark.parametrize("start", [engines.InProcess, lambda: engines.Processes(1)])
+def test_an_engine_knows_when_it_compiles(start, monkeypatch):
+    monkeypatch.setattr(progress, "_SIGN_S", 100)
+    with closing(start()) as engine:
+        assert engine.activity() == ""
+        engine.submit(lambda: numba.njit(lambda: 1)()).result()
+        assert "compiling" in engine.activity()
+        monkeypatch.setattr(progress, "_SIGN_S", 0)
+        assert engine.activity() == ""
+
+
+@pytest.mark.parametrize("terminal", ["0", "1"])
+def test_the_progress_says_what_holds_the_run_up(terminal, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_FIRST_LINE_S", 0.01)
+    monkeypatch.setattr(
+        progress,
+        "Console",
+        lambda **more: console.Console(force_interactive=terminal == "1", force_terminal=True, _environ={}, **more),
+    )
+    shown, deadline = "", time.monotonic() + 60
+    with progress.showing("study", 0, 5, lambda: "compiling"):
+        while "compiling" not in (shown := shown + capsys.readouterr().err):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
 
 
 @pytest.mark.filterwarnings("error")

@@ -101,7 +101,7 @@ def test_a_worker_that_has_grown_is_replaced_without_a_word(recwarn):
 
 
 def test_workers_that_always_die_end_the_run_with_a_reason(monkeypatch):
-    monkeypatch.setattr("linksim.study.runner._RETRIES", 1)
+    monkeypatch.setattr("linksim.study.engines._RETRIES", 1)
 
     def deadly(channels, tx_power, relay_power):
         os._exit(1)
