@@ -20,6 +20,7 @@ from linksim.errors import FaultError, InputError, LinksimWarning, OutdatedRepor
 if TYPE_CHECKING:
     from linksim import Results, Scenario
 
+_ROWS = 12  # of the printed table, which then fits a screen together with the findings
 app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
@@ -107,15 +108,16 @@ def run(
 
 def _present(results: "Results", out: Path, report: bool, journal: bool) -> None:
     from linksim.report import write_report
-    from linksim.report.text import overview_table
+    from linksim.report.findings import findings
+    from linksim.results.display.text import screen
+    from linksim.results.results import shown_point
 
-    print(overview_table(results).to_string(index=False), flush=True)
-    print(
-        f"Rates are in bit per OFDM symbol, ± their 95 % interval. Each user's rows: {out / 'summary.csv'}",
-        file=sys.stderr,
-    )
+    for sentence in findings(results):
+        print(textwrap.fill(sentence, 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+    print(f"\nAll users together, ± 95 % intervals:\n{screen(results, _ROWS, shown_point(results))}", flush=True)
+    print(f"Every row, user and column: {out / 'summary.csv'}", file=sys.stderr)
     if report:
-        print(f"Report: {write_report(results, out, journal=journal)}", file=sys.stderr)
+        print(f"Report: {write_report(results, out, user='all', journal=journal)}", file=sys.stderr)
 
 
 @app.command()
@@ -151,13 +153,13 @@ def check(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, finished or not.")],
-    user: Annotated[int, typer.Option(metavar="N", help="Whose error ratios the figures show.")] = 1,
+    user: Annotated[str, typer.Option(metavar="N", help="Whose error ratios the figures show.")] = "all",
     journal: Journal = False,
 ) -> None:
-    """Write the HTML page, figures as PDF and PNG, and the summary as CSV and .mat."""
+    """Write the HTML page, figures as PDF and PNG, and the summary as CSV, .mat and LaTeX."""
     from linksim.report import write_report
 
-    print(write_report(linksim.load(folder), folder, user=user, journal=journal))
+    print(write_report(linksim.load(folder), folder, user=int(user) if user.isdecimal() else user, journal=journal))
 
 
 @app.command()

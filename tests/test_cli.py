@@ -31,11 +31,25 @@ def command(tmp_path, monkeypatch, capsys):
 
 def test_run_prints_the_table_and_stores_results_under_the_scenarios_name(command, tmp_path):
     code, table, progress = command("run --workers 1")
-    assert (code, len(table.splitlines())) == (0, 5)
+    assert (code, table.startswith("- In the middle of the sweep")) == (0, True)
     assert "12/12" in progress
     summary = linksim.load("results/small").summary
-    assert f"{summary['sum_secrecy_rate'][0]:.2f}" in table.splitlines()[1]
+    assert f"{summary['sum_secrecy_rate'][0]:.2f}" in table.splitlines()[-4]
     assert (tmp_path / "results/small/report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("sweep", "last"),
+    [
+        ("power.tx_db=0:3:30", "These are 12 of 22 rows."),
+        ("power.relay_db=20:5:40", "These are 4 of 20 rows, at relay power 30 dB."),
+    ],
+)
+def test_a_long_sweep_is_printed_on_one_screen(command, sweep, last):
+    _, out, error = command(f"run --workers 1 --no-report --set stop.drops=1 --set {sweep}")
+    lines = out.splitlines()
+    assert (len(lines) <= 24, max(map(len, lines)) <= 100, lines[-1]) == (True, True, last)
+    assert "results/small/summary.csv" in error
 
 
 def test_the_workers_draw_the_same_report(command, tmp_path):

@@ -7,8 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from linksim.errors import InputError, suggest
-from linksim.report.measures import Study, opened
-from linksim.report.style import Names, axis, finish, power_unit, printed, scheme_style
+from linksim.report.style import axis, finish, printed, scheme_style
+from linksim.results.display.measures import own_unit
+from linksim.results.display.words import Names
+from linksim.results.loading import Study, opened
 from linksim.results.results import example_drop
 
 _CELL_COLOURS = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377")
@@ -22,7 +24,7 @@ _LISTENERS = 30
 
 
 def plot_layout(results: Study, *, journal: bool = False, ax: Axes | None = None) -> Axes:
-    """The cells, base stations and relay, with the UEs of the first 100 drops and the first 30 listeners.
+    """The cells, base stations and relay, with up to 100 places drawn for each UE, and the first 30 for listeners.
 
     Examples:
         >>> import linksim
@@ -71,7 +73,7 @@ def plot_subcarriers(
     """
     results = opened(results)
     labels = {
-        "power": f"Base station power ({power_unit(results)})",
+        "power": f"Base station power ({own_unit(results, 'tx_power')})",
         "rate": "Rate (bit per OFDM symbol)",
         "leakage": "Leakage of single streams\n(bit per OFDM symbol)",
     }

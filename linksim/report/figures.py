@@ -30,8 +30,7 @@ def panels(
     for index, plot in enumerate(plots):
         ax = plot(ax=figure.add_subplot(rows, columns, index + 1))
         if legend := ax.get_legend():
-            handles, labels = ax.get_legend_handles_labels()
-            entries |= dict(zip(labels, handles, strict=True))
+            entries |= vars(legend)["entries"]
             legend.remove()
     if entries:
         across = legend_columns(list(entries), width - 0.1)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
-from linksim.report.measures import main_rate, measure
+from linksim.results.budgets import overspenders
+from linksim.results.display.measures import OVER_BUDGET, headline, measure, scheme_names
 from linksim.results.display.words import describe, in_sentence, unit_of
 from linksim.results.labels import rows_at
 from linksim.results.results import Results, shown_point
@@ -22,15 +22,24 @@ _TROUBLES = {
 
 def findings(results: Results) -> list[str]:
     """The sentences, most important first; none before there are drops."""
-    summary, point = results.summary, shown_point(results)
-    column = "secret_mbps" if summary["secret_mbps"].notna().any() else main_rate(results)
+    point, column, names = shown_point(results), headline(results), scheme_names(results)
     ranked = measure(results, column, point, "all").dropna(subset="value").sort_values("value", ascending=False)
     if ranked.empty:
         return []
-    where = f"In the middle of the sweep ({describe(point)}), " if point else ""
-    errors = _errors(rows_at(summary, point | {"scheme": ranked["scheme"].iloc[0]}), " at that point" * bool(point))
-    sentences = [where + _best(column, ranked), *_others(results, column, point, ranked), *errors]
-    return [f"{sentence}." for sentence in (*sentences, *_over_the_sweep(results, column), *_troubles(summary))]
+    where, best = f"In the middle of the sweep ({describe(point)}), " if point else "", ranked["scheme"].iloc[0]
+    row, there = rows_at(results.pooled, point | {"scheme": best}).iloc[0], " at that point" * bool(point)
+    sentences = [
+        where + _best(column, ranked, names[best]),
+        *_others(results, column, point, ranked),
+        *(
+            f"{name} {excess}, so no comparison with it is fair"
+            for name, excess in overspenders(results.summary).items()
+        ),
+        *_errors(row, f"Under {names[best]}{there}"),
+        *_over_the_sweep(results, column),
+        *_troubles(results.summary),
+    ]
+    return [f"{sentence}." for sentence in sentences]
 
 
 def _number(value: float) -> str:
@@ -41,8 +50,8 @@ def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
 
 
-def _best(column: str, ranked: pd.DataFrame) -> str:
-    scheme, figure = ranked["scheme"].iloc[0], f"{_number(ranked['value'].iloc[0])} {unit_of(column)}"
+def _best(column: str, ranked: pd.DataFrame, scheme: str) -> str:
+    figure = f"{_number(ranked['value'].iloc[0])} {unit_of(column)}"
     if len(ranked) == 1:
         return f"{scheme} has a {in_sentence(column)} of {figure}"
     return f"{scheme} has the highest {in_sentence(column)}: {figure}"
@@ -50,41 +59,39 @@ def _best(column: str, ranked: pd.DataFrame) -> str:
 
 def _others(results: Results, column: str, point: dict[str, Any], ranked: pd.DataFrame) -> Iterator[str]:
     (best, _), *others = ranked[["scheme", "value"]].to_numpy().tolist()
-    if others:
-        clear = _leads(results, column, point, best, others[0][0])
-        rest = _listed([f"{scheme} with {_number(value)}" for scheme, value in others])
-        yield f"It is followed by {rest}. Its lead over {others[0][0]} is {'' if clear else 'not '}significant at 95 %"
+    if not others:
+        return
+    names, second = scheme_names(results), others[0][0]
+    sentence = "It is followed by " + _listed([f"{names[scheme]} with {_number(value)}" for scheme, value in others])
+    if overspenders(results.summary).keys().isdisjoint((best, second)):
+        low = results.difference(best, second, column, user="all", at=point)["difference_low"].iloc[0]
+        sentence += (
+            f". Its lead over {second} is {'' if low > 1e-9 * ranked['value'].iloc[0] else 'not '}significant at 95 %"
+        )
+    yield sentence
 
 
-def _leads(results: Results, column: str, point: dict[str, Any], best: str, second: str) -> bool:
-    users = "mean" if column == "sum_secrecy_rate" else "sum"
-    drops = results.per_drop(column, point).pivot_table(column, "drop", "scheme", users)
-    lead = (drops[best] - drops[second]).dropna()
-    return len(lead) > 1 and bool(lead.mean() > stdtrit(len(lead) - 1, 0.975) * lead.sem() + 1e-9 * drops[best].mean())
-
-
-def _errors(rows: pd.DataFrame, there: str) -> Iterator[str]:
-    """Of one scheme at one point."""
+def _errors(row: pd.Series, under: str) -> Iterator[str]:
+    """Of one scheme at one point, for all users together."""
     places = {"ber": "the UEs", "eve_ber": "the eavesdroppers", "outside_ber": "the listeners"}
-    sent, scheme = rows[rows["bits"] > 0], rows["scheme"].iloc[0]
-    parts = [
-        f"{np.average(sent[column], weights=sent['bits']):.3g} at {place}"
-        for column, place in places.items()
-        if len(sent) and sent[column].notna().all()
-    ]
-    if parts:
-        yield f"Under {scheme}{there}, the BER is {_listed(parts)}"
-    if (outage := rows["secrecy_outage"]).notna().any():
-        yield f"Under {scheme}{there}, the secrecy outage probability is {outage.mean():.3g}"
+    if parts := [f"{row[column]:.3g} at {place}" for column, place in places.items() if pd.notna(row[column])]:
+        yield f"{under}, the BER is {_listed(parts)}"
+    if pd.notna(row["secrecy_outage"]):
+        yield f"{under}, the secrecy outage probability is {row['secrecy_outage']:.3g}"
 
 
 def _over_the_sweep(results: Results, column: str) -> Iterator[str]:
     rows, keys = measure(results, column, {}, "all").dropna(subset="value"), list(results.swept)
+    rows["scheme"] = rows["scheme"].map(scheme_names(results))
     points = [part.sort_values("value", ascending=False) for _, part in rows.groupby(keys, sort=False)] if keys else []
     if len(points) < 2:
         return
     best = sorted((point.head(1).to_dict("records")[0] for point in points), key=lambda row: row["value"])
-    ends = [f"{_number(row['value'])} ({describe({key: row[key] for key in keys})})" for row in (best[0], best[-1])]
+    ends = [
+        f"{_number(row['value'])} ({describe({key: row[key] for key in keys})})"
+        + OVER_BUDGET * row["scheme"].endswith(OVER_BUDGET)
+        for row in (best[0], best[-1])
+    ]
     several = rows["scheme"].nunique() > 1
     yield f"Over the sweep, the {'highest ' * several}{in_sentence(column)} runs from {ends[0]} to {ends[1]}"
     leaders = [point["scheme"].iloc[0] for point in points if _has_one_highest(point["value"].to_numpy())]

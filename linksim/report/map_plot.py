@@ -10,13 +10,15 @@ from matplotlib.colors import LogNorm, Normalize
 
 from linksim.errors import InputError
 from linksim.numerics.arrays import ComplexArray
-from linksim.report import measures
 from linksim.report.drop_plots import NODE_MARKS
-from linksim.report.measures import Study, User, opened
-from linksim.report.style import Names, axis, finish, literal, printed, scheme_name
+from linksim.report.style import axis, finish, literal, printed
 from linksim.report.sweep_plots import held_at
 from linksim.results.curve import RATIOS
+from linksim.results.display import measures
+from linksim.results.display.measures import User
+from linksim.results.display.words import Names
 from linksim.results.labels import rows_at
+from linksim.results.loading import Study, opened
 from linksim.results.results import Results, example_drop
 from linksim.scenario.sections.network import MAX_USERS
 from linksim.scenario.sweep import POSITION_KEYS, swept_values
@@ -66,11 +68,13 @@ def plot_map(
         image: Any = ax.pcolormesh(grid.columns, grid.index, grid.to_numpy(), shading="nearest", **colours)
     else:
         image = ax.scatter(x, y, 80, rows["value"], marker="s", **colours)
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=measures.label(results, column, user, unit))
+    ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=literal(measures.label(results, column, user, unit))
+    )
     series, mover = _MOVERS[key]
     layout = example_drop(results)
     _draw_nodes(ax, layout, series, x + 1j * y)
-    ax.set_title(literal(scheme_name(scheme, printed(ax, names))), fontsize="medium")
+    ax.set_title(literal(measures.scheme_names(results, printed(ax, names))[scheme]), fontsize="medium")
     finish(ax, f"{mover} position x (m)", f"{mover} position y (m)")
     ax.grid(False)
     return ax

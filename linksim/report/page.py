@@ -12,11 +12,12 @@ import tomli_w
 from linksim.errors import InputError
 from linksim.report.figures import render
 from linksim.report.findings import findings
-from linksim.report.measures import Study, opened
 from linksim.report.plates import Plate, plates
-from linksim.report.text import detail, overview
-from linksim.results.display.words import COLUMNS, SCHEMES, name_of, unit_of
+from linksim.results.display.measures import User, own_unit, scheme_names
+from linksim.results.display.text import detail, overview
+from linksim.results.display.words import COLUMNS, SCHEMES, name_of
 from linksim.results.labels import rows_at
+from linksim.results.loading import Study, opened
 from linksim.results.results import cautions_of
 from linksim.results.store import write_atomically
 from linksim.study.engines import share_out
@@ -25,14 +26,14 @@ _MAX_ROWS, _OPEN_ROWS = 1000, 20  # a longer table is folded
 
 
 def write_report(
-    results: Study, folder: str | os.PathLike[str] | None = None, *, user: int = 1, journal: bool = False
+    results: Study, folder: str | os.PathLike[str] | None = None, *, user: User = 1, journal: bool = False
 ) -> Path:
     """Write report.html, which needs no other file, figures/ as PDF and PNG, and the summary as CSV, .mat and LaTeX.
 
     Args:
         results: what `run` returned, or its folder.
         folder: by default that of the results.
-        user: whose error ratios the figures show, from 1.
+        user: whose error ratios the figures show, from 1; or "all" to pool them, as the commands do.
         journal: make the files in figures/ a journal's column, with rates in bit/s/Hz and the schemes' printed names.
 
     Returns:
@@ -49,27 +50,29 @@ def write_report(
     if folder is None:
         raise InputError("These results were not stored, so the report has no folder. Give one.")
     folder = Path(folder)
-    rows_at(results.summary, {"user": user})
+    rows_at(results.pooled if user == "all" else results.summary, {"user": user})
+    tables = {"All users together": overview(results), "Each user": detail(results)}  # the workers then get `pooled`
     shown = list(plates(results, user, journal))
     slowest_first = sorted(shown, key=lambda plate: -len(plate.plots))
     pictures = dict(share_out([partial(_write_plate, plate, folder / "figures", journal) for plate in slowest_first]))
     for ending in ("csv", "mat", "tex"):
         results.export(folder / f"summary.{ending}")
-    tables = {"All users together": overview(results), "Each user": detail(results)}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("linksim.report", "."), autoescape=True, trim_blocks=True
     )
     page = environment.get_template("page.html").render(
         results=results,
         findings=findings(results),
-        schemes={name: SCHEMES.get(name, ("", "a scheme of your own"))[1] for name in results.scenario["schemes"]},
+        schemes={
+            shown: SCHEMES.get(name, ("", "a scheme of your own"))[1] for name, shown in scheme_names(results).items()
+        },
         cautions=cautions_of(results),
         plates=shown,
         pictures=pictures,
         tables=tables,
-        columns=COLUMNS,
+        columns=COLUMNS | dict.fromkeys(results.derived, ("", "a column of your own")),
         name_of=name_of,
-        unit_of=unit_of,
+        unit_of=partial(own_unit, results),
         width_rem=_width_rem,
         max_rows=_MAX_ROWS,
         open_rows=_OPEN_ROWS,

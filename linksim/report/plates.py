@@ -1,5 +1,6 @@
 """Which figures a study gets, with their captions."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,12 +10,12 @@ from matplotlib.figure import Figure
 from linksim.report.drop_plots import plot_layout, plot_subcarriers
 from linksim.report.figures import Plot, panels
 from linksim.report.map_plot import plot_map
-from linksim.report.measures import SPECTRAL, main_rate
 from linksim.report.signal_plots import plot_constellation
 from linksim.report.style import DASHES
 from linksim.report.sweep_plots import held_at, plot_distribution, plot_sweep
+from linksim.results.display.measures import SPECTRAL, User, main_rate
 from linksim.results.display.words import describe, in_sentence, name_of
-from linksim.results.results import Results, shown_point
+from linksim.results.results import Results, example_drop, shown_point
 from linksim.scenario.sweep import POSITION_KEYS
 
 _WIDE_IN, _NARROW_IN = 9.0, 3.9
@@ -43,8 +44,8 @@ class Plate(NamedTuple):
         )
 
 
-def plates(results: Results, user: int, journal: bool = False) -> Iterator[Plate]:
-    """Every figure that these results have data for. Error ratios are that user's."""
+def plates(results: Results, user: User, journal: bool = False) -> Iterator[Plate]:
+    """Every figure that these results have data for. Error ratios are that user's, or pooled over "all"."""
     unit = SPECTRAL if journal else None
     axes = [name.split(", ")[0] for name in results.scenario.get("sweep", {})]
     as_lines = {_second_key(results, key, axes) for key in axes if key not in POSITION_KEYS}
@@ -58,9 +59,9 @@ def plates(results: Results, user: int, journal: bool = False) -> Iterator[Plate
     plots: list[Plot] = [partial(plot_distribution, results, column, unit=unit)]
     yield Plate("secrecy_distribution", f"The {in_sentence(column)} of single users in single drops{where}.", plots)
     if "layout" in results.scenario:
-        yield Plate(
-            "layout", f"The layout, with the UEs of 100 drops{where}.", [partial(plot_layout, results)], tall=True
-        )
+        ues = example_drop(results).query("series == 'ue'")
+        drawn = ", with a sample of the places where the UEs are drawn" * (ues["x"].nunique() > ues["user"].nunique())
+        yield Plate("layout", f"The layout{drawn}{where}.", [partial(plot_layout, results)], tall=True)
     if results.summary["bits"].any():
         receivers = ("ue", "eve") if _overheard(results) else ("ue",)
         plots = [partial(plot_constellation, results, scheme, who) for scheme in schemes for who in receivers]
@@ -72,11 +73,11 @@ def plates(results: Results, user: int, journal: bool = False) -> Iterator[Plate
     yield Plate("subcarriers", f"Each subcarrier in drop 0, summed over the users{where}.{alone}", plots)
 
 
-def _sweeps(results: Results, key: str, by: str | None, user: int, unit: str | None) -> Iterator[Plate]:
+def _sweeps(results: Results, key: str, by: str | None, user: User, unit: str | None) -> Iterator[Plate]:
     summary, sweep = results.summary, partial(plot_sweep, results, key=key, by=by, user=user)
     held = held_at(results, {by: None} if by else {}, free=key)
     where = _where({name: value for name, value in held.items() if name != by}) + ". Bars are 95 % intervals."
-    whose = f", user {user}" if _overheard(results) else ""
+    whose = "" if summary["user"].max() == 1 else " of all users together" if user == "all" else f", user {user}"
 
     def plate(name: str, subject: str, *columns: str, **options: Any) -> Iterator[Plate]:
         if present := [column for column in columns if summary[column].notna().any()]:
@@ -94,6 +95,8 @@ def _sweeps(results: Results, key: str, by: str | None, user: int, unit: str | N
         yield from plate("bler", f"Codeword error ratio{whose}", "bler", "eve_bler")
         yield from plate("goodput", f"Goodput{whose}", "goodput_mbps", "eve_goodput_mbps")
     yield from plate("listeners", f"Outside listeners{whose}", "outside_leakage", "outside_secrecy_rate", unit=unit)
+    for name in results.derived:
+        yield from plate(re.sub(r"\W", "_", name), f"{name_of(name)}{whose}", name)
 
 
 def _second_key(results: Results, key: str, axes: list[str]) -> str | None:

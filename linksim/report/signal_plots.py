@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import ComplexArray
-from linksim.report.measures import Study, opened
-from linksim.report.style import COLOURS, DASHES, Names, axis, finish, literal, printed, scheme_name, scheme_style
+from linksim.report.style import COLOURS, DASHES, axis, finish, printed, scheme_style
+from linksim.results.display.words import Names
 from linksim.results.labels import rows_at
+from linksim.results.loading import Study, opened
 from linksim.results.results import Results, example_drop
 from linksim.study.replay import Replay
 
@@ -57,10 +58,11 @@ def plot_constellation(
         rows_at(results.summary, {"scheme": scheme})
         table = table[(table["scheme"] == scheme) & (table["series"] == f"{receiver}_symbols")]
         points = table["x"].to_numpy(float) + 1j * table["y"].to_numpy(float)
-    ax, colour = axis(ax, journal), scheme_style(scheme, results if isinstance(results, Results) else None)["color"]
-    ax.scatter(points.real, points.imag, 3, colour, alpha=0.5, linewidths=0, rasterized=True)
+    ax = axis(ax, journal)
+    style = scheme_style(scheme, results if isinstance(results, Results) else None, printed(ax, names))
+    ax.scatter(points.real, points.imag, 3, style["color"], alpha=0.5, linewidths=0, rasterized=True)
     ax.set(xlim=(-2, 2), ylim=(-2, 2), aspect="equal", xticks=[-2, 0, 2], yticks=[-2, 0, 2])
-    ax.set_title(f"{literal(scheme_name(scheme, printed(ax, names)))}: {_RECEIVERS[receiver]}", fontsize="small")
+    ax.set_title(f"{style['label']}: {_RECEIVERS[receiver]}", fontsize="small")
     return finish(ax, "In-phase", "Quadrature", None if len(points) else "nothing sent")
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from linksim.report.journal import is_journal, set_journal
-from linksim.results.display.words import SCHEMES
+from linksim.results.display.measures import scheme_names
+from linksim.results.display.words import Names, scheme_name
 from linksim.results.results import Results
-
-Names = bool | Mapping[str, str]
 
 # Okabe and Ito's and Tol's colours stay apart for colour-blind readers; the markers and dashes do in grey.
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 2.5)), (0, (4, 1, 1, 1, 1, 1)))
@@ -38,7 +38,7 @@ def scheme_style(scheme: str, results: Results | None, names: Names = False) -> 
     index = own.index(scheme) if scheme in own else 0
     colour, marker, dashes = _LOOKS.get(scheme, (_OWN_COLOURS[index % 5], _OWN_MARKERS[index % 4], index % 6))
     return {
-        "label": literal(scheme_name(scheme, names)),
+        "label": literal(scheme_names(results, names)[scheme] if results else scheme_name(scheme, names)),
         "color": colour,
         "marker": marker,
         "markerfacecolor": "none",  # so that a curve never hides one that it meets
@@ -48,22 +48,10 @@ def scheme_style(scheme: str, results: Results | None, names: Names = False) -> 
     }
 
 
-def scheme_name(scheme: str, names: Names) -> str:
-    """A scheme as the scenario spells it, as it is printed, or as the user calls it."""
-    printed = SCHEMES[scheme][0] if names and scheme in SCHEMES else scheme
-    return names.get(scheme, printed) if isinstance(names, Mapping) else printed
-
-
 def literal(text: Any) -> str:
     """Text that Matplotlib will neither parse as mathematics nor leave out of a legend."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
-
-
-def power_unit(results: Results) -> str:
-    """The unit of the columns that hold powers."""
-    absolute = "noise_figure_db" in results.scenario.get("power", {}) or "power.noise_figure_db" in results.swept
-    return "mW" if absolute else "linear"
 
 
 def axis(ax: Axes | None, journal: bool = False) -> Axes:
@@ -84,19 +72,23 @@ def printed(ax: Axes, names: Names | None) -> Names:
     return is_journal(ax.figure) if names is None else names
 
 
-def finish(ax: Axes, x_label: str, y_label: str, empty: str | None = None) -> Axes:
-    """Label an axis, and say why it is empty if it is."""
+def finish(
+    ax: Axes, x_label: str, y_label: str, empty: str | None = None, entries: Mapping[str, Artist] | None = None
+) -> Axes:
+    """Label an axis, and say why it is empty if it is. The legend has `entries`, or else all that has a label."""
+    entries = entries or dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     ax.set(xlabel=literal(x_label), ylabel=y_label)
     ax.set_axisbelow(True)
     ax.grid(color="0.9", linewidth=0.6)
     ax.spines[["top", "right"]].set_visible(False)
     if empty:
         ax.text(0.5, 0.5, empty, transform=ax.transAxes, ha="center", va="center", color="0.4")
-    elif labels := ax.get_legend_handles_labels()[1]:
+    elif labels := list(entries):
         # A column has no room for a legend among the curves.
         above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.45, 1), "borderaxespad": 0.2}
-        above |= {"ncols": legend_columns(labels, 2.9), "columnspacing": 1}
-        ax.legend(fontsize="small", frameon=False, handlelength=2.8, **(above if is_journal(ax.figure) else {}))
+        above |= {"ncols": legend_columns(labels, 2.9), "columnspacing": 1, "labelspacing": 0.25, "handletextpad": 0.5}
+        look = {"fontsize": "small", "frameon": False, "handlelength": 2.8} | (above if is_journal(ax.figure) else {})
+        vars(ax.legend(entries.values(), labels, **look))["entries"] = entries  # for a legend that panels share
     return ax
 
 

@@ -1,19 +1,23 @@
 """Plots of statistics over drops."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from linksim.errors import InputError, suggest
-from linksim.report import measures
-from linksim.report.curves import Trace, draw
-from linksim.report.measures import Study, User, opened
-from linksim.report.style import Names, axis, finish, printed, scheme_name, scheme_style
+from linksim.report.curves import Trace, common_measure, draw
+from linksim.report.style import axis, finish, literal, printed, scheme_style
 from linksim.results.curve import RATIOS
-from linksim.results.display.words import axis_label, describe, name_of, unit_of
+from linksim.results.display import measures
+from linksim.results.display.measures import User
+from linksim.results.display.words import RATE_UNIT, Names, axis_label, describe, name_of
 from linksim.results.labels import rows_at
+from linksim.results.loading import Study, opened
 from linksim.results.results import Results, shown_point
 
 _SHARES = (*RATIOS, "secrecy_outage", "secrecy_failure")
@@ -23,7 +27,7 @@ _THEORY |= {f"measured_{name}": name for name in ("rate", "leakage", "secrecy_ra
 
 def plot_sweep(
     results: Study | Sequence[Study] | Mapping[str, Study],
-    column: str = "sum_secrecy_rate",
+    column: str | Sequence[str] = "sum_secrecy_rate",
     key: str | None = None,
     *,
     by: str | None = None,
@@ -31,6 +35,7 @@ def plot_sweep(
     user: User = 1,
     schemes: Sequence[str] | None = None,
     theory: bool | None = None,
+    intervals: bool = True,
     unit: str | None = None,
     names: Names | None = None,
     journal: bool = False,
@@ -39,17 +44,18 @@ def plot_sweep(
     """A summary column against a swept key, for each scheme, with its 95 % intervals.
 
     Where no error was seen, a triangle stands on the floor of a logarithmic axis. A further call on the same axis adds
-    its curves, and the labels then say what differs.
+    its curves. Colours then tell the schemes apart, and dashes whatever else differs.
 
     Args:
         results: results or their folder. To compare studies, a list of those, or a dict by label.
-        column: such as "ber", "eve_ber", "secrecy_rate" or "secrecy_outage".
+        column: such as "ber", "eve_ber", "secrecy_rate" or "secrecy_outage"; or a list of several.
         key: by default the first swept key. Without a sweep, the schemes stand side by side.
         by: a second swept key, with a line for each of its values.
         at: values of the other swept keys; by default the middle of each.
-        user: whose row to draw, from 1; or "all" for a rate's sum.
+        user: whose row to draw, from 1; or "all", which sums rates and pools error ratios.
         schemes: those to draw; by default all.
         theory: draw the formula as a line and the simulation as markers; by default for BERs against SNR or Eb/N0.
+        intervals: False hides them.
         unit: "bit/s/Hz" for a rate.
         names: True for the schemes' printed names, or a dict of your own.
         journal: make the figure a journal's column, with printed names.
@@ -66,32 +72,35 @@ def plot_sweep(
     studies, ax = _studies(results), axis(ax, journal)
     first, names = next(iter(studies.values())), printed(ax, names)
     key = key or next((name for name in first.swept if name != by), "scheme")
+    columns = list(column) if isinstance(column, list | tuple) and column else [column]
     if theory is None:
-        theory = column in ("ber", "eve_ber") and key in ("power.snr_db", "power.ebn0_db")
-    if theory and column not in _THEORY:
-        raise InputError(f"{column} has no formula to draw beside it. Choose from: {', '.join(_THEORY)}.")
-    schemes = _chosen(schemes, studies.values())
-    whose = "all users" if user == "all" else f"user {user}"
-    shown = {"column": name_of(column), "user": whose, "unit": unit or unit_of(column) or ""}
-    traces = []
-    for title, study in studies.items():
+        theory = all(name in ("ber", "eve_ber") for name in columns) and key in ("power.snr_db", "power.ebn0_db")
+    schemes, traces = _chosen(schemes, studies.values()), []
+    for (title, study), name in product(studies.items(), columns):
         # Where studies are compared, each may lack a key that another sweeps.
         lacking = {by, *(at or {})} - {*study.swept} if len(studies) > 1 else set()
-        own = {name: value for name, value in (at or {}).items() if name not in lacking}
+        own = {other: value for other, value in (at or {}).items() if other not in lacking}
         for held in _lines(study, key, None if by in lacking else by, own):
-            rows = measures.measure(study, column, held, user, unit)
-            if theory:
-                rows["theory"] = measures.measure(study, _THEORY[column], held, user, unit)["value"]
-            rows["x"] = rows[key].map(lambda name: scheme_name(name, names)) if key == "scheme" else rows[key]
-            traits = {"study": title, **shown} | {name: describe({name: rows[name].tolist()[0]}) for name in held}
+            rows = _rows(study, name, held, user, unit, theory).assign(barred=intervals)
+            rows["x"] = rows[key].map(measures.scheme_names(study, names)) if key == "scheme" else rows[key]
+            traits = {"study": title, "column": name_of(name), "user": "all users" if user == "all" else f"user {user}"}
+            traits["unit"] = unit or measures.own_unit(study, name) or ""
+            traits |= {other: describe({other: rows[other].tolist()[0]}) for other in held}
             for scheme in schemes:
                 if len(curve := rows[rows["scheme"] == scheme]):
-                    traces.append(Trace(curve, scheme_style(scheme, study, names), traits, column in _SHARES))
-    traces = draw(ax, traces, key)
-    drawn = any(trace.rows["value"].notna().any() for trace in traces)
-    return finish(
-        ax, axis_label(key), _y_label(traces, first, column, user, unit), None if drawn else "nothing to show"
-    )
+                    traces.append(Trace(curve, scheme_style(scheme, study, names), traits, name in _SHARES))
+    traces, entries = draw(ax, traces, key)
+    empty = None if any(trace.rows["value"].notna().any() for trace in traces) else "nothing to show"
+    return finish(ax, axis_label(key), literal(_y_label(traces, first, columns[0], user, unit)), empty, entries)
+
+
+def _rows(
+    results: Results, column: str, at: Mapping[str, Any], user: User, unit: str | None, theory: bool
+) -> pd.DataFrame:
+    rows = measures.measure(results, column, at, user, unit)
+    if theory and column not in _THEORY:
+        raise InputError(f"{column} has no formula to draw beside it. Choose from: {', '.join(_THEORY)}.")
+    return rows.assign(theory=measures.measure(results, _THEORY[column], at, user, unit)["value"]) if theory else rows
 
 
 def _chosen(schemes: Sequence[str] | None, studies: Iterable[Results]) -> Sequence[str]:
@@ -108,9 +117,13 @@ def _y_label(traces: list[Trace], results: Results, column: str, user: User, uni
     columns, users, units = ({trace.traits[name] for trace in traces} for name in ("column", "user", "unit"))
     if len(units) > 1:
         return columns.pop() if len(columns) == 1 else ""
-    if len(columns) > 1:
-        return "Probability" if all(trace.share for trace in traces) else units.pop()
-    return measures.label(results, column, user if len(users) == 1 else None, unit)
+    shown = user if len(users) == 1 else None
+    if len(columns) == 1:
+        return measures.label(results, column, shown, unit)
+    rates = units <= {RATE_UNIT, "Mbit/s", measures.SPECTRAL}
+    errors = all(re.search(r"\bBL?ER\b", name) for name in columns)
+    kind = "Rate" if rates else "Error ratio" if errors else "Probability" if all(t.share for t in traces) else "Value"
+    return axis_label(common_measure(columns) or kind, measures.whose(results, "", shown), units.pop() or None)
 
 
 def _studies(given: Any) -> dict[str, Results]:

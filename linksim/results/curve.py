@@ -1,34 +1,46 @@
 """One scheme at one point: how its drops add up to summary rows, and when it has enough."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import BoolArray, FloatArray
 from linksim.results.batch import Batch
 from linksim.results.statistics import Interval, Sums, binomial_ceiling, error_interval, mean_interval, share_interval
 
 
 class Quantity(NamedTuple):
-    """A summary column: the sum of a field over the sum of its total, or without a total a mean over blocks."""
+    """A summary column: the sum of a field over the sum of its total, or without a total a mean over blocks.
+
+    Attributes:
+        users: what all users together have: the "sum" of their values, a value from their blocks in one "pool", or
+            the "same" as each of them.
+        sparse: whether the mean leaves out the blocks that have no value.
+    """
 
     field: str
     total: str | None
     interval: Callable[..., Interval]
+    users: Literal["sum", "pool", "same"] = "pool"
+    sparse: bool = False
+
+
+def _means(
+    names: str, interval: Callable[..., Interval], users: Literal["sum", "pool", "same"], sparse: bool = False
+) -> dict[str, Quantity]:
+    return {name: Quantity(name, None, interval, users, sparse) for name in names.split()}
 
 
 _BITS, _CODEWORDS = partial(error_interval, worst=0.5), partial(error_interval, worst=1.0)
 _PREDICTED = partial(error_interval, worst=0.5, counted=False)
-_RATES = "rate leakage secrecy_rate sum_secrecy_rate measured_rate measured_leakage measured_secrecy_rate"
-_MORE_RATES = "secrecy_mbps throughput_mbps goodput_mbps eve_goodput_mbps outside_leakage outside_secrecy_rate"
 _STEADY_DROPS = 5
 POWERS = ("tx_power", "relay_power", "measured_tx_power", "measured_relay_power")
-RATIOS = {
+# In the summary's order. New columns go last, where those that a stored summary lacks are added.
+QUANTITIES = {
     "ber": Quantity("bit_errors", "bits", _BITS),
     "predicted_ber": Quantity("predicted_bit_errors", "scheduled_bits", _PREDICTED),
     "eve_ber": Quantity("eve_bit_errors", "eve_bits", _BITS),
@@ -38,39 +50,99 @@ RATIOS = {
     "eve_coded_ber": Quantity("eve_message_bit_errors", "eve_message_bits", _BITS),
     "bler": Quantity("codeword_errors", "codewords", _CODEWORDS),
     "eve_bler": Quantity("eve_codeword_errors", "eve_codewords", _CODEWORDS),
+    **_means("rate leakage secrecy_rate", mean_interval, "sum"),
+    **_means("sum_secrecy_rate", mean_interval, "same"),
+    **_means("measured_rate measured_leakage measured_secrecy_rate secrecy_mbps throughput_mbps", mean_interval, "sum"),
+    **_means("goodput_mbps eve_goodput_mbps outside_leakage outside_secrecy_rate", mean_interval, "sum"),
+    **{name: Quantity(name, None, mean_interval, "same" if "relay" in name else "sum") for name in POWERS},
+    **_means("outage", share_interval, "same"),
+    **_means("secret_mbps", mean_interval, "sum"),
+    **_means("secrecy_failure secrecy_outage", share_interval, "pool"),
+    **_means("gain_control", share_interval, "same"),
 }
-QUANTITIES = (
-    RATIOS
-    | {name: Quantity(name, None, mean_interval) for name in (*_RATES.split(), *_MORE_RATES.split(), *POWERS)}
-    | {"outage": Quantity("outage", None, share_interval), "secret_mbps": Quantity("secret_mbps", None, mean_interval)}
-    | {name: Quantity(name, None, share_interval) for name in ("secrecy_failure", "secrecy_outage", "gain_control")}
-)
-
-
-def quantity_of(column: str) -> Quantity:
-    """Raises `InputError` unless the column is a measured one."""
-    if column not in QUANTITIES:
-        raise InputError(f"There is no measured column {column!r}. {suggest(column, QUANTITIES)}")
-    return QUANTITIES[column]
+RATIOS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.total}
 
 
 def block_values(records: np.ndarray, name: str) -> FloatArray:
     """A field of (..., K) records, or one of the few that follow from them."""
-    if name == "sum_secrecy_rate":
-        return np.broadcast_to(np.add.accumulate(records["secrecy_rate"], axis=-1)[..., -1:], records.shape)
+    if name.startswith("sum_"):
+        return np.broadcast_to(np.add.accumulate(records[name[4:]], axis=-1)[..., -1:], records.shape)
     if name == "outside_bits":
         return records["bits"] * np.isfinite(records["outside_leakage"]).astype(float)
-    if name in ("eve_bits", "eve_scheduled_bits", "eve_message_bits", "eve_codewords"):  # a single user has none
-        return records[name.removeprefix("eve_")] * float(records.shape[-1] > 1)
+    if name in ("eve_bits", "eve_scheduled_bits", "eve_message_bits", "eve_codewords"):
+        # A single user's eavesdroppers are the listeners, if there are any.
+        overheard = records.shape[-1] > 1 or records["leakage"] == records["outside_leakage"]
+        return records[name.removeprefix("eve_")].astype(float) * overheard
     return records[name].astype(float)
 
 
-def drop_values(records: np.ndarray, quantity: Quantity) -> tuple[FloatArray, FloatArray]:
-    """A quantity's count and total in each drop, (drops, K). Blocks are added in order, whatever the batch's size."""
-    count = np.add.accumulate(block_values(records, quantity.field), axis=1)[:, -1]
-    if quantity.total is None:
-        return count / records.shape[1], np.ones_like(count)
-    return count, block_values(records, quantity.total).sum(axis=1)
+def drop_values(records: np.ndarray, quantity: Quantity, pooled: bool = False) -> tuple[FloatArray, FloatArray]:
+    """A quantity's count and total in each drop: (drops, K), or (drops, 1) for all users together.
+
+    Blocks are added in order, whatever the batch's size.
+    """
+    values = block_values(records, quantity.field)
+    count = np.add.accumulate(np.where(np.isfinite(values), values, 0) if quantity.sparse else values, axis=1)[:, -1]
+    if quantity.total:
+        total = block_values(records, quantity.total).sum(axis=1)
+    elif quantity.sparse:
+        total = np.isfinite(values).sum(axis=1, dtype=float)
+    else:
+        count, total = count / records.shape[1], np.ones_like(count)
+    if not pooled:
+        return count, total
+    if quantity.users == "same":
+        return count[:, :1], total[:, :1]
+    if quantity.users == "pool":
+        return count.sum(axis=1, keepdims=True), total.sum(axis=1, keepdims=True)
+    if quantity.sparse:  # only a derived column, which comes whole: the users' means, linearized in each drop
+        with np.errstate(invalid="ignore"):
+            mean = count.sum(axis=0) / total.sum(axis=0)
+            count = mean + (count - mean * total) / total.mean(axis=0)
+    return count.sum(axis=1, keepdims=True), np.ones((len(count), 1))
+
+
+class Totals:
+    """Sums over the drops so far, in constant memory: for each user, or `pooled` for all together."""
+
+    def __init__(self, users: int, quantities: Mapping[str, Quantity] = QUANTITIES, pooled: bool = False) -> None:
+        self.drops, self._quantities, self._pooled = 0, quantities, pooled
+        self._sums = Sums.empty((len(quantities), 1 if pooled else users))
+
+    def add(self, records: np.ndarray) -> None:
+        """Add the next drops, (drops, blocks, K)."""
+        values = (drop_values(records, quantity, self._pooled) for quantity in self._quantities.values())
+        self._sums = self._sums.plus(*(np.stack(side, axis=1) for side in zip(*values, strict=True)))
+        self.drops += len(records)
+
+    def columns(self) -> dict[str, Any]:
+        """The measured columns of the summary."""
+        columns: dict[str, Any] = {}
+        for name in [name for name in ("ber", "bler") if name in self._quantities]:
+            sums, quantity = self.sums(name), RATIOS[name]
+            columns[str(quantity.total)], columns[quantity.field] = sums.n.astype(np.int64), sums.x.astype(np.int64)
+        for name in self._quantities:
+            value, low, high = self.interval(name)
+            columns |= {name: value} if name in POWERS else {name: value, f"{name}_low": low, f"{name}_high": high}
+        return columns
+
+    def interval(self, name: str) -> Interval:
+        """A column's value and the ends of its 95 % interval."""
+        interval, sums = self._quantities[name].interval, self.sums(name)
+        if name not in RATIOS:
+            return interval(sums)
+        codewords = self.sums("bler").n if name.endswith("coded_ber") else None
+        return interval(sums, steady=self._steady(), codewords=codewords)
+
+    def sums(self, name: str) -> Sums:
+        """Those of one column."""
+        return self._sums.row(list(self._quantities).index(name))
+
+    def _steady(self) -> BoolArray:
+        """For each user, whether every receiver's formula rate has been the same in all of several drops."""
+        rates = [self.sums(name) for name in ("rate", "leakage", "outside_leakage")]
+        varies = np.any([sums.highest - sums.lowest > 1e-9 * rates[0].highest for sums in rates], axis=0)
+        return ~varies & (self.drops >= _STEADY_DROPS)
 
 
 @dataclass(frozen=True)
@@ -134,64 +206,39 @@ class Tally:
         self.curve = curve
         self.drops = self.failed_drops = 0
         self.stopped_by: str | None = None if curve.rule.drops else curve.rule.cap
-        self._sums = Sums.empty((len(QUANTITIES), curve.users))
+        self._totals = Totals(curve.users)
 
     def add(self, batch: Batch) -> None:
         """Take what is needed from a batch that holds the next drop."""
         while not self.stopped_by and self.drops in batch.drops:
             check = self.curve.rule.next_check(self.drops)
             part = batch.between(self.drops, check)
-            counts, totals = zip(
-                *(drop_values(part.records, quantity) for quantity in QUANTITIES.values()), strict=True
-            )
-            self._sums = self._sums.plus(np.stack(counts, axis=1), np.stack(totals, axis=1))
+            self._totals.add(part.records)
             self.drops, self.failed_drops = part.drops.stop, self.failed_drops + len(part.failures)
             if self.drops == check:
                 self.stopped_by = self._verdict()
 
     def columns(self) -> dict[str, Any]:
         """The curve's summary: one value, or one for each user, in each column."""
-        columns: dict[str, Any] = {
+        return {
             "user": np.arange(1, self.curve.users + 1),
             "drops": self.drops,
             "stopped_by": self.stopped_by or "unfinished",
             "failed_drops": self.failed_drops,
+            **self._totals.columns(),
         }
-        for name in ("ber", "bler"):
-            sums, quantity = self._sums_of(name), QUANTITIES[name]
-            columns[str(quantity.total)], columns[quantity.field] = sums.n.astype(np.int64), sums.x.astype(np.int64)
-        for name in QUANTITIES:
-            value, low, high = self._interval(name)
-            columns |= {name: value} if name in POWERS else {name: value, f"{name}_low": low, f"{name}_high": high}
-        return columns
-
-    def _interval(self, name: str) -> Interval:
-        interval, sums = QUANTITIES[name].interval, self._sums_of(name)
-        if name not in RATIOS:
-            return interval(sums)
-        codewords = self._sums_of("bler").n if name.endswith("coded_ber") else None
-        return interval(sums, steady=self._steady(), codewords=codewords)
-
-    def _steady(self) -> BoolArray:
-        """For each user, whether every receiver's formula rate has been the same in all of several drops."""
-        rates = [self._sums_of(name) for name in ("rate", "leakage", "outside_leakage")]
-        varies = np.any([sums.highest - sums.lowest > 1e-9 * rates[0].highest for sums in rates], axis=0)
-        return ~varies & (self.drops >= _STEADY_DROPS)
-
-    def _sums_of(self, name: str) -> Sums:
-        return self._sums.row(list(QUANTITIES).index(name))
 
     def _verdict(self) -> str | None:
-        rule = self.curve.rule
+        rule, totals = self.curve.rule, self._totals
         if self.drops >= rule.min_drops:
-            counts, met = self._sums_of("bler" if rule.metric == "bler" else "ber"), {}
+            counts, met = totals.sums("bler" if rule.metric == "bler" else "ber"), {}
             if rule.errors:
                 met["errors"] = counts.x >= rule.errors
             if rule.precision:
-                value, low, high = self._interval(rule.metric)
+                value, low, high = totals.interval(rule.metric)
                 met["precision"] = (value > 0) & (high - low <= 2 * rule.precision * value)
             if rule.floor:
-                below = binomial_ceiling(self._sums_of(rule.metric) if rule.metric in RATIOS else counts) < rule.floor
+                below = binomial_ceiling(totals.sums(rule.metric) if rule.metric in RATIOS else counts) < rule.floor
                 met["floor"] = np.any([below, *met.values()], axis=0) & below.any()
             for reason, users in met.items():
                 if users.all():

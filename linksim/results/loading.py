@@ -9,10 +9,11 @@ from linksim.errors import InputError, LinksimWarning
 from linksim.results.curve import Tally
 from linksim.results.manifest import Manifest
 from linksim.results.reader import stored_batches
-from linksim.results.results import Results
+from linksim.results.results import Results, doubts_about
 from linksim.results.store import DamagedPartError, FolderStore
 from linksim.results.tables import summarize
 
+Study = Results | str | os.PathLike[str]
 # The failures that model revision 1 rightly stored for a built-in scheme. It stored faults of the machine as well.
 _DESIGN_FAILURES = ("The relay oscillates", "RuntimeError: CVXPY", "SolverError")
 
@@ -44,7 +45,16 @@ def load(folder: str | os.PathLike[str]) -> Results:
     results = Results(store, summary.reindex(columns=[*summary, *(name for name in names if name not in summary)]))
     if store.manifest.model_revision == 1:
         _warn_of_stored_faults(results, store.manifest)
+    for doubt in doubts_about(results):
+        warnings.warn(doubt, LinksimWarning, stacklevel=2)
     return results
+
+
+def opened(study: Study) -> Results:
+    """Results, or those that a folder holds."""
+    if not isinstance(study, Results | str | os.PathLike):
+        raise InputError(f"results is {study!r:.80}. Pass what linksim.run returns, or its folder.")
+    return study if isinstance(study, Results) else load(study)
 
 
 def _warn_of_stored_faults(results: Results, manifest: Manifest) -> None:

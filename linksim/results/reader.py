@@ -1,14 +1,16 @@
 """Reading a curve's drops back from where they are stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from copy import copy
+from typing import Any
 
 import numpy as np
 
-from linksim.errors import InputError
+from linksim.errors import InputError, suggest
 from linksim.numerics.arrays import FloatArray
 from linksim.results.batch import Batch
-from linksim.results.curve import Curve, drop_values, quantity_of
-from linksim.results.statistics import Interval, Sums, mean_interval
+from linksim.results.curve import QUANTITIES, Curve, Quantity, Totals, drop_values
+from linksim.results.statistics import mean_interval, share_interval, signed_interval
 from linksim.results.store import DamagedPartError, Store
 
 
@@ -22,35 +24,71 @@ def stored_batches(store: Store, curve: Curve, stop: int) -> Iterator[Batch]:
 
 
 class Reader:
-    """Gives the first `drops` drops of a curve, which a summary has counted: all of them, or an `InputError`."""
+    """Gives the drops of a curve that its summary has counted: all of them, or an `InputError`.
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._sums: dict[tuple[str, int, str], Interval] = {}
+    A curve is named by its place in the manifest.
 
-    def batches(self, curve: Curve, drops: int) -> Iterator[Batch]:
+    Attributes:
+        quantities: the columns that can be asked for, derived ones included.
+    """
+
+    def __init__(self, store: Store, drops: list[int]) -> None:
+        self._store, self.curves, self.drops = store, store.manifest.curves, drops
+        self.quantities = dict(QUANTITIES)
+        self._derived: dict[str, list[FloatArray]] = {}
+
+    def batches(self, index: int) -> Iterator[Batch]:
         """The records, in order."""
-        folder, reached = self._store.folder, 0
+        curve, folder, reached = self.curves[index], self._store.folder, 0
         remedy = f"To compute them, run the study again with {folder} as `out`."
         try:
-            for batch in stored_batches(self._store, curve, drops):
+            for batch in stored_batches(self._store, curve, self.drops[index]):
                 reached = batch.drops.stop
                 yield batch
         except DamagedPartError as damage:
             raise InputError(f"{damage} {remedy}") from None
-        if reached < drops:
+        if reached < self.drops[index]:
             raise InputError(f"The drops from {reached} on are missing in {folder}/parts/{curve.key}. {remedy}")
 
-    def values(self, curve: Curve, drops: int, column: str) -> tuple[FloatArray, FloatArray]:
-        """A summary column's count and total in each drop, (drops, K)."""
-        quantity = quantity_of(column)
-        parts = [drop_values(batch.records, quantity) for batch in self.batches(curve, drops)]
-        count, total = np.concatenate([np.zeros((2, 0, curve.users)), *parts], axis=1)
+    def quantity(self, column: str) -> Quantity:
+        """Raises `InputError` unless the column is a measured or a derived one."""
+        if not isinstance(column, str) or column not in self.quantities:
+            raise InputError(f"There is no measured column {column!r}. {suggest(str(column), self.quantities)}")
+        return self.quantities[column]
+
+    def values(self, index: int, column: str, pooled: bool = False) -> tuple[FloatArray, FloatArray]:
+        """A summary column's count and total in each drop: (drops, K), or (drops, 1) for all users together."""
+        quantity = self.quantity(column)
+        parts = [drop_values(records, quantity, pooled) for records in self._records(index, column)]
+        count, total = np.concatenate([np.zeros((2, 0, 1 if pooled else self.curves[index].users)), *parts], axis=1)
         return count, total
 
-    def sum_over_users(self, curve: Curve, drops: int, column: str) -> Interval:
-        """A rate's sum, with the interval of each drop's sum. It is kept, as a report draws it several times."""
-        if (asked := (curve.key, drops, column)) not in self._sums:
-            sums, none = self.values(curve, drops, column)[0].sum(axis=1), Sums.empty(())
-            self._sums[asked] = mean_interval(none.plus(sums, np.ones(drops)) if drops else none)
-        return self._sums[asked]
+    def columns(self, index: int, derived: str | None = None, pooled: bool = False) -> dict[str, Any]:
+        """The summary's measured columns, or one derived column with its interval."""
+        totals = Totals(
+            self.curves[index].users, {derived: self.quantities[derived]} if derived else QUANTITIES, pooled
+        )
+        for records in self._records(index, derived):
+            totals.add(records)
+        return totals.columns()
+
+    def with_column(self, name: str, values: np.ndarray) -> "Reader":
+        """A reader with a derived column, from its value in each row of `Results.blocks`. NaN is no value."""
+        if values.dtype == bool:
+            quantity = Quantity(name, None, share_interval)
+        else:
+            quantity = Quantity(name, None, signed_interval if (values < 0).any() else mean_interval, "sum", True)
+        shapes = [
+            (drops, next(self.batches(index)).records.shape[1] if drops else 0, curve.users)
+            for index, (curve, drops) in enumerate(zip(self.curves, self.drops, strict=True))
+        ]
+        parts = np.split(values.astype(float).view([(name, float)]), np.cumsum(np.prod(shapes, axis=1))[:-1])
+        wider = copy(self)
+        wider.quantities = self.quantities | {name: quantity}
+        wider._derived = self._derived | {name: list(map(np.reshape, parts, shapes))}
+        return wider
+
+    def _records(self, index: int, column: str | None) -> Iterable[np.ndarray]:
+        if column in self._derived and self.drops[index]:
+            return [self._derived[column][index]]
+        return (batch.records for batch in self.batches(index))

@@ -2,7 +2,9 @@
 
 import html
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,21 +12,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from linksim.errors import InputError, suggest
-from linksim.numerics.arrays import FloatArray
+from linksim.errors import InputError, LinksimWarning, suggest
 from linksim.results import exports, tables
-from linksim.results.curve import Curve
+from linksim.results.budgets import excess_columns, overspenders
+from linksim.results.display import text
+from linksim.results.display.comparison import comparison
+from linksim.results.display.measures import User
+from linksim.results.display.words import Names
 from linksim.results.labels import labelled, rows_at, sweep_column
 from linksim.results.reader import Reader
 from linksim.results.statistics import paired_interval
 from linksim.results.store import Store, write_atomically
 
-_EXPORTS = ("summary", "blocks", "failures")
+_EXPORTS = ("summary", "pooled", "blocks", "failures")
 _MAIN = "secrecy_rate leakage outside_secrecy_rate secrecy_outage secret_mbps ber eve_ber bler eve_bler"
+_EXCESS = ("tx_over_budget", "relay_over_budget")
 
 
 class Results:
-    """What `run` and `load` return. docs/results.md describes the columns.
+    """What `run` and `load` return. `print` shows the main figures, and docs/results.md describes the columns.
 
     Attributes:
         summary: a row for each sweep point, scheme and user.
@@ -32,6 +38,7 @@ class Results:
         versions: of Python and the packages that computed the results.
         folder: where they are stored, or None.
         swept: each swept key's distinct values, as its column holds them.
+        derived: the unit of each column that `derive` has added, or None.
 
     Examples:
         >>> import linksim
@@ -44,11 +51,14 @@ class Results:
     """
 
     def __init__(self, store: Store, summary: pd.DataFrame) -> None:
-        self._store, self.summary, self.folder = store, summary, store.folder
-        self._reader = Reader(store)
-        self.scenario, self.versions = store.manifest.scenario, store.manifest.versions
+        self._store, self.folder = store, store.folder
+        self._reader = Reader(store, summary.loc[summary["user"] == 1, "drops"].tolist())
+        if _EXCESS[0] not in summary:
+            summary = summary.assign(**excess_columns(summary, store.manifest, self._reader))
+        self.summary, self.scenario, self.versions = summary, store.manifest.scenario, store.manifest.versions
         self._sweep, self._layout = store.manifest.sweep, "layout" in self.scenario
         self.swept = {key: list(dict.fromkeys(sweep_column(axis, axis))) for key, axis in self._sweep.items()}
+        self.derived: dict[str, str | None] = {}
         self._heads = summary[summary["user"] == 1].reset_index(drop=True)  # a row for each curve
 
     def __repr__(self) -> str:
@@ -56,9 +66,12 @@ class Results:
             f"<Results of {self.scenario['name']!r}: {len(self.summary)} rows{'' if self.complete else ', unfinished'}>"
         )
 
+    def __str__(self) -> str:
+        return f"{repr(self)[1:-1]}. All users together, ± 95 % intervals:\n{text.screen(self, rows=60)}"
+
     def _repr_html_(self) -> str:
         """In a notebook, the summary's main columns."""
-        table = self.summary[self._main_columns()].to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+        table = self.brief.to_html(index=False, max_rows=60, float_format="{:.4g}".format)
         return (
             f"<p><b>{html.escape(repr(self)[1:-1])}.</b> Rates are in bit per OFDM symbol. <code>.summary</code> has "
             f"all {self.summary.shape[1]} columns, with the intervals.</p>{table}"
@@ -75,6 +88,35 @@ class Results:
         """
         return not (self.summary["stopped_by"] == "unfinished").any()
 
+    @property
+    def brief(self) -> pd.DataFrame:
+        """The summary's main columns, as far as they have values, without their intervals.
+
+        Examples:
+            >>> import linksim
+            >>> list(linksim.run({"schemes": ["effin"], "stop.drops": 1}, workers=1).brief)
+            ['scheme', 'user', 'secrecy_rate', 'leakage', 'ber', 'eve_ber']
+        """
+        summary = self.summary
+        predicted = ["predicted_ber"] * bool(summary["ber"].isna().all())
+        filled = [name for name in (*_MAIN.split(), *predicted, *self.derived, *_EXCESS) if summary[name].notna().any()]
+        return summary[[*self._sweep, "scheme", "user", *filled]]
+
+    @cached_property
+    def pooled(self) -> pd.DataFrame:
+        """The summary for all users together, with its own intervals: rates are summed, and ratios and shares pooled.
+
+        Examples:
+            >>> import linksim
+            >>> results = linksim.run({"schemes": ["effin"], "stop.drops": 2}, workers=1)
+            >>> results.pooled["user"].tolist(), int(results.pooled["bits"][0] / results.summary["bits"][0])
+            (['all'], 3)
+        """
+        table = self._heads.drop(columns=["ue_x_m", "ue_y_m"], errors="ignore").assign(user="all")
+        for name in (None, *self.derived):
+            table = table.assign(**self._totals(name, pooled=True))
+        return table
+
     @cached_property
     def blocks(self) -> pd.DataFrame:
         """A row for each sweep point, scheme, drop, block and user. It is read on first use.
@@ -87,8 +129,8 @@ class Results:
         """
         parts = (
             (curve, tables.block_columns(batch, self._layout))
-            for curve, drops in self._curves({})
-            for batch in self._reader.batches(curve, drops)
+            for index, curve in enumerate(self._reader.curves)
+            for batch in self._reader.batches(index)
         )
         return labelled(parts, self._sweep)
 
@@ -104,8 +146,8 @@ class Results:
         """
         parts = (
             (curve, {"user": [0], "seed": curve.seed, "drop": drop, "failure": why})
-            for (curve, drops), failed in zip(self._curves({}), self._heads["failed_drops"], strict=True)
-            for batch in (self._reader.batches(curve, drops) if failed else ())
+            for index, curve in enumerate(self._reader.curves)
+            for batch in (self._reader.batches(index) if self._heads["failed_drops"][index] else ())
             for drop, why in batch.failures.items()
         )
         columns = dict.fromkeys([*self._sweep, "scheme", "seed", "drop", "failure"])
@@ -125,45 +167,121 @@ class Results:
             (['power.tx_db', 'scheme', 'drop', 'user', 'ber'], 6)
         """
         parts = []
-        for curve, drops in self._curves(at or {}):
-            count, total = self._reader.values(curve, drops, column)
+        for index in rows_at(self._heads, at or {}).index:
+            curve, (count, total) = self._reader.curves[index], self._reader.values(index, column)
             drop, user = np.indices(count.shape).reshape(2, -1)
             with np.errstate(invalid="ignore"):
                 parts.append((curve, {"drop": drop, "user": user + 1, column: (count / total).ravel()}))
         return labelled(parts, self._sweep)
 
-    def difference(self, scheme: str, baseline: str, column: str = "secrecy_rate") -> pd.DataFrame:
-        """`scheme` minus `baseline` in a summary column, with a 95 % interval from the drops that both have.
+    def derive(self, name: str, function: Callable[[pd.DataFrame], Any], *, unit: str | None = None) -> "Results":
+        """These results with one more column, which has intervals and works wherever a column does. Nothing is stored.
 
-        The table has a row for each sweep point and user, with `drops`, `difference`, `difference_low` and
-        `difference_high`. Both schemes met the same channels, so the interval is narrower than their own suggest.
+        Args:
+            name: the column's. A figure prints it with spaces for the underscores.
+            function: from `blocks` to a value for each of its rows. The summary has their mean, without those that
+                are NaN, and all users together have the sum of their means. Truth values give a share of the blocks.
+            unit: for figures and tables.
 
         Examples:
             >>> import linksim
-            >>> results = linksim.run({"schemes": ["effin", "ic-fs"], "stop.drops": 5}, workers=1)
-            >>> (results.difference("effin", "ic-fs", "leakage")["difference_high"] < 0).tolist()
-            [True, True, True]
+            >>> results = linksim.run({"schemes": ["effin"], "stop.drops": 3}, workers=1)
+            >>> more = results.derive("efficiency", lambda b: b.secrecy_mbps / (b.tx_power + b.relay_power / 3))
+            >>> list(more.summary.columns[-3:])
+            ['efficiency', 'efficiency_low', 'efficiency_high']
         """
-        sides = (self._curves({"scheme": name}) for name in (scheme, baseline))
-        parts = []
-        for (curve, drops), (other, other_drops) in zip(*sides, strict=True):
-            where = tables.fixed_coordinates(curve, self._layout)
-            paired = min(drops, other_drops)
-            value, low, high = paired_interval(*(self._reader.values(side, paired, column) for side in (curve, other)))
-            columns = {"baseline": baseline, "user": np.arange(1, curve.users + 1), "drops": paired}
-            parts.append(
-                (curve, columns | {"difference": value, "difference_low": low, "difference_high": high} | where)
-            )
-        return labelled(parts, self._sweep)
+        if not (isinstance(name, str) and name.strip() and callable(function)):
+            raise InputError(f"derive got {name!r:.80} and {function!r:.80}. Give a name, and a function of `blocks`.")
+        taken = {*self.summary, *self.blocks, "baseline", "difference"}
+        if name not in self.derived and not taken.isdisjoint((name, f"{name}_low", f"{name}_high")):
+            raise InputError(f"There is a column {name!r} already. Choose another name.")
+        values = _row_values(name, function(self.blocks.copy()), self.blocks.index)
+        wider = copy(self)
+        vars(wider).pop("pooled", None)
+        wider._reader, wider.derived = self._reader.with_column(name, values), self.derived | {name: unit}
+        wider.blocks, wider.summary = self.blocks.assign(**{name: values}), self.summary.assign(**wider._totals(name))
+        wider._heads = wider.summary[wider.summary["user"] == 1].reset_index(drop=True)
+        return wider
 
-    def export(
-        self, path: str | os.PathLike[str], table: str = "summary", columns: Sequence[str] | None = None
-    ) -> None:
-        """Write "summary", "blocks" or "failures" as .csv, .mat, .parquet or .tex, by the path's ending.
+    def difference(
+        self,
+        scheme: str,
+        baseline: str | None = None,
+        column: str = "secrecy_rate",
+        *,
+        user: User | None = None,
+        at: Mapping[str, Any] | None = None,
+        baseline_at: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """`scheme` minus `baseline` in a summary column, with a 95 % interval from the drops that both have.
+
+        Both met the same channels, so the interval is narrower than their own suggest.
 
         Args:
-            columns: the ones to write after the swept keys, the scheme, the drop, the block and the user, each with
-                its interval. By default all; for the summary as .tex, the figures of secrecy and the error ratio.
+            baseline: by default the scheme itself, for use with `baseline_at`.
+            user: one user's number, or "all" for all together; by default a row for each.
+            at: swept values; by default all points.
+            baseline_at: swept values at which the baseline is taken instead, to compare two points of a sweep.
+
+        Returns:
+            A row for each sweep point and user, with `drops`, `difference`, `difference_low` and `difference_high`.
+            If a side exceeded a power budget, `over_budget` names it at those points.
+
+        Examples:
+            >>> import linksim
+            >>> study = {"schemes": ["effin", "ic-fs"], "sweep.power.tx_db": [20, 30], "stop.drops": 5}
+            >>> results = linksim.run(study, workers=1)
+            >>> (results.difference("effin", "ic-fs", "leakage", user="all")["difference_high"] < 0).tolist()
+            [True, True]
+            >>> gain = results.difference("effin", at={"power.tx_db": 30}, baseline_at={"power.tx_db": 20}, user="all")
+            >>> (gain["difference_low"] > 0).tolist()
+            [True]
+        """
+        if baseline is None and not baseline_at:
+            raise InputError(f"{scheme!r} is compared with nothing. Give a baseline scheme, or a point as baseline_at.")
+        baseline, pairs = baseline or scheme, list(self._pairs(scheme, baseline or scheme, at or {}, baseline_at or {}))
+        parts, reader, unfair = [], self._reader, overspenders(self._heads.iloc[np.ravel(pairs)])
+        for pair in pairs:
+            curve, paired = reader.curves[pair[0]], min(reader.drops[index] for index in pair)
+            users = 1 if user == "all" else min(reader.curves[index].users for index in pair)
+            sides = [reader.values(index, column, user == "all") for index in pair]
+            value, low, high = paired_interval(*((x[:paired, :users], n[:paired, :users]) for x, n in sides))
+            columns = {"baseline": baseline} | {
+                f"baseline_{key}": self._heads[key][pair[1]] for key in baseline_at or ()
+            }
+            columns |= {"user": ["all"] if user == "all" else np.arange(1, users + 1), "drops": paired}
+            columns |= {"difference": value, "difference_low": low, "difference_high": high}
+            for name, place in tables.fixed_coordinates(curve, self._layout).items():
+                if user != "all" or not name.startswith("ue_"):
+                    columns[name] = place[:users] if isinstance(place, list) else place
+            if unfair:
+                columns["over_budget"] = ", ".join(overspenders(self._heads.iloc[list(pair)]))
+            parts.append((curve, columns))
+        for name, excess in unfair.items():
+            warnings.warn(f"This comparison is not fair: {name!r} {excess}.", LinksimWarning, stacklevel=2)
+        return rows_at(labelled(parts, self._sweep), {} if user is None else {"user": user}).reset_index(drop=True)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        table: str = "summary",
+        columns: Sequence[str] | None = None,
+        *,
+        user: User | None = None,
+        unit: str | None = None,
+        names: Names = True,
+        intervals: bool = True,
+    ) -> None:
+        """Write "summary", "pooled", "blocks" or "failures" as .csv, .mat, .parquet or .tex, by the path's ending.
+
+        The summary as .tex is a paper's table, with a row for each sweep point and a column for each scheme.
+
+        Args:
+            columns: the ones to write after the swept keys, the scheme, the drop, the block and the user. By default
+                all; for a paper's table, the secret bits or the sum secrecy rate.
+            user: one user's number, or "all" for all together. By default each, and in a paper's table "all".
+            unit, names: for a paper's table, as in `plot_sweep`.
+            intervals: whether each column comes with its interval.
 
         Examples:
             >>> import linksim, pathlib, tempfile
@@ -173,36 +291,85 @@ class Results:
             ...     print(path.read_text().splitlines()[0])
             scheme,user,rate,rate_low,rate_high
         """
-        path = Path(path)
+        path, columns = Path(path), [columns] if isinstance(columns, str) else columns
         if table not in _EXPORTS:
             raise InputError(f"There is no table {table!r}. {suggest(table, _EXPORTS)}")
-        if columns is None and (path.suffix.lower(), table) == (".tex", "summary"):
-            columns = [name for name in self._main_columns() if "secre" in name or name in ("ber", "predicted_ber")]
-        encode, frame = exports.encoder(path, table, self._store.manifest), getattr(self, table)
-        write_atomically(path, encode(frame if columns is None else self._narrowed(frame, columns)))
+        encode = exports.encoder(path, table, self._store.manifest)
+        if path.suffix.lower() == ".tex" and table in ("summary", "pooled"):
+            paper = comparison(self, columns, "all" if user is None else user, unit, names, intervals)
+            return write_atomically(path, paper.encode())
+        if unit or names is not True:
+            raise InputError(f"unit and names are for the summary as .tex, but this is {table!r} as {path.name}.")
+        frame = self.pooled if (table, user) == ("summary", "all") else getattr(self, table)
+        frame = rows_at(frame, {} if user is None else {"user": user})
+        if not intervals:
+            frame = frame.drop(columns=[name + end for name in frame for end in ("_low", "_high")], errors="ignore")
+        return write_atomically(path, encode(frame if columns is None else self._narrowed(frame, columns)))
 
     def _narrowed(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-        columns = [columns] if isinstance(columns, str) else columns
         for name in columns:
             if name not in table:
                 raise InputError(f"There is no column {name!r}. {suggest(str(name), table.columns)}")
         chosen = [name + end for name in columns for end in ("", "_low", "_high")]
-        names = dict.fromkeys([*self._sweep, "scheme", "drop", "block", "user", *chosen])
+        excess = [name for name in _EXCESS if self.summary[name].notna().any()]
+        names = dict.fromkeys([*self._sweep, "scheme", "drop", "block", "user", *chosen, *excess])
         return table[[name for name in names if name in table]]
 
-    def _main_columns(self) -> list[str]:
-        summary = self.summary
-        measured = [name for name in _MAIN.split() if summary[name].notna().any()]
-        return [*self._sweep, "scheme", "user", "drops", *measured, *["predicted_ber"] * ("ber" not in measured)]
+    def _totals(self, derived: str | None, pooled: bool = False) -> dict[str, np.ndarray]:
+        curves = [self._reader.columns(index, derived, pooled) for index in self._heads.index]
+        return {name: np.concatenate([columns[name] for columns in curves]) for name in curves[0]}
 
-    def _curves(self, at: Mapping[str, Any]) -> list[tuple[Curve, int]]:
-        """The curves with these values in their rows, and the drops of each."""
-        return [(self._store.manifest.curves[i], drops) for i, drops in rows_at(self._heads, at)["drops"].items()]
+    def _pairs(
+        self, scheme: str, baseline: str, at: Mapping[str, Any], baseline_at: Mapping[str, Any]
+    ) -> Iterator[tuple[int, int]]:
+        """Each curve of the scheme with the baseline's. Keys that are swept together move together."""
+        axes = [name.split(", ") for name in self.scenario.get("sweep", {})]
+        kept = [key for keys in axes if baseline_at.keys().isdisjoint(keys) for key in keys]
+        ours, theirs = (
+            rows_at(self._heads, {**values, "scheme": name}) for values, name in ((at, scheme), (baseline_at, baseline))
+        )
+        places = {tuple(row): index for index, *row in theirs[kept].itertuples()}
+        if baseline_at and len(places) < len(theirs):
+            raise InputError(
+                f"baseline_at is {dict(baseline_at)}, which several points have. Add the key swept with it."
+            )
+        return ((index, places[tuple(row)]) for index, *row in ours[kept].itertuples())
 
 
-def sums_over_users(results: Results, column: str, at: Mapping[str, Any]) -> FloatArray:
-    """(3, curves): a rate's sum over the users and the ends of its interval, for the curves with these values."""
-    return np.transpose([results._reader.sum_over_users(*curve, column) for curve in results._curves(at)])
+def _row_values(name: str, given: Any, rows: pd.Index) -> np.ndarray:
+    """What a user's function returned, as numbers or truth values in the order of `blocks`."""
+    if isinstance(given, pd.Series) and len(given) == len(rows):
+        if not given.index.sort_values().equals(rows):
+            raise InputError(f"The function for {name!r} returned a Series with another index. Keep that of `blocks`.")
+        given = given.sort_index()
+    values = np.asarray(given)
+    if values.shape != rows.shape or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"The function for {name!r} returned {values.dtype} of shape {values.shape}. Return a real number for each "
+            f"of the {len(rows)} rows of `blocks`."
+        )
+    if infinite := np.isinf(values).sum():
+        raise InputError(
+            f"{name!r} is infinite in {infinite} of {len(rows)} rows, and has no mean. Avoid dividing by 0."
+        )
+    if missing := np.isnan(values).sum():
+        warnings.warn(
+            f"{name!r} is NaN in {missing} of {len(rows)} rows, which its means leave out. If those are outages, that "
+            "flatters the scheme: .fillna(0) counts them.",
+            LinksimWarning,
+            stacklevel=3,
+        )
+    return values
+
+
+def doubts_about(results: Results) -> list[str]:
+    """What a reader of these results must be told, after a run and each time that they are opened."""
+    return [
+        f"The scheme {name!r} {excess}, so comparisons with it are not fair. They are marked 'over budget'. The "
+        "columns tx_power and relay_power show what it spent."
+        for name, excess in overspenders(results.summary).items()
+        if results._store.manifest.fingerprints[name] != "built-in"
+    ]
 
 
 def shown_point(results: Results) -> dict[str, Any]:
@@ -212,8 +379,8 @@ def shown_point(results: Results) -> dict[str, Any]:
 
 
 def cautions_of(results: Results) -> list[str]:
-    """The warnings that the run gave about its settings."""
-    return results._store.manifest.cautions
+    """The warnings that the run gave about its settings and its results."""
+    return [*results._store.manifest.cautions, *doubts_about(results)]
 
 
 def example_drop(results: Results) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""95 % intervals with the drop as the unit. docs/results.md gives the methods."""
+"""95 % intervals with the drop as the unit. docs/methods/intervals.md gives the methods."""
 
 from dataclasses import dataclass
 
@@ -67,12 +67,19 @@ def mean_interval(sums: Sums) -> Interval:
     Where a few drops hold all of the sum, as among outages, Student's upper bound is too low. Fay and Feuer's gamma
     bound, which imagines one more drop like the highest, then takes over.
     """
-    mean, variance = sums.ratio_and_variance()
-    half = np.where(sums.drops > 1, stdtrit(sums.drops - 1, 1 - _TAIL) * np.sqrt(variance), np.inf)
+    (mean, low, high), variance = signed_interval(sums), sums.ratio_and_variance()[1]
     step = sums.doubt * (sums.highest - mean) / (sums.drops + 1)
     scale = (variance + step**2) / (mean + step)
     skewed = np.where(sums.lowest >= 0, scale * gammaincinv((mean + step) / scale, 1 - _TAIL), np.nan)
-    return np.maximum(mean, 0), np.maximum(mean - half, 0), np.maximum(np.fmax(mean + half, skewed), 0)
+    return np.maximum(mean, 0), np.maximum(low, 0), np.maximum(np.fmax(high, skewed), 0)
+
+
+@np.errstate(all="ignore")
+def signed_interval(sums: Sums) -> Interval:
+    """The mean of a quantity of either sign, with Student's interval."""
+    mean, variance = sums.ratio_and_variance()
+    half = np.where(sums.drops > 1, stdtrit(sums.drops - 1, 1 - _TAIL) * np.sqrt(variance), np.inf)
+    return mean, mean - half, mean + half
 
 
 @np.errstate(all="ignore")
@@ -141,11 +148,14 @@ def _binomial_bound(share: FloatArray, trials: FloatArray, upper: bool) -> Float
 
 @np.errstate(all="ignore")
 def paired_interval(first: tuple[FloatArray, FloatArray], second: tuple[FloatArray, FloatArray]) -> Interval:
-    """The difference of two ratios Σx / Σn over the same drops, each given as x and n of (drops, K)."""
-    drops = len(first[0])
+    """The difference of two ratios Σx / Σn over the same drops, each given as x and n of (drops, K).
+
+    The variance is the delta method's. A side that has a value in only one drop bounds nothing.
+    """
+    drops, fewest = len(first[0]), np.minimum(*((n > 0).sum(axis=0) for _, n in (first, second)))
     ratios = [x.sum(axis=0) / n.sum(axis=0) for x, n in (first, second)]
     influences = [(x - ratio * n) / n.sum(axis=0) for (x, n), ratio in zip((first, second), ratios, strict=True)]
     spread = np.sqrt(((influences[0] - influences[1]) ** 2).sum(axis=0))
-    half = stdtrit(drops - 1, 1 - _TAIL) * spread * np.sqrt(drops / (drops - 1)) if drops > 1 else np.inf
+    half = np.where(fewest > 1, stdtrit(fewest - 1, 1 - _TAIL) * spread * np.sqrt(drops / max(drops - 1, 1)), np.inf)
     difference = ratios[0] - ratios[1]
     return difference, difference - half, difference + half

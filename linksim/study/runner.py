@@ -13,7 +13,7 @@ from linksim.numerics.cache import warn_if_unkept
 from linksim.results.curve import Tally
 from linksim.results.manifest import Manifest, example_point
 from linksim.results.packages import require_extras
-from linksim.results.results import Results
+from linksim.results.results import Results, doubts_about
 from linksim.results.store import FolderStore, MemoryStore, Store
 from linksim.results.tables import summarize
 from linksim.scenario.scenario import Scenario, ScenarioLike, as_scenario, points_of
@@ -83,10 +83,9 @@ def run(
         shown = showing(scenario.name, backlog.done, backlog.total, engine.activity)
         with shown if progress else nullcontext(lambda *_: None) as show:
             _work(scenario, backlog, Jobs(engine), store, show)
-        summary = summarize(tallies, manifest)
+        results = Results(store, summarize(tallies, manifest))
         outdated = store.has_outdated_report()
-        store.write_summary(summary)
-    results = Results(store, summary)
+        store.write_summary(results.summary)
     if outdated:
         warnings.warn(
             f"The report in {store.folder} is out of date: report.html, figures/, summary.mat and summary.tex show "
@@ -122,6 +121,7 @@ def _long_drops(scenario: Scenario, backlog: Backlog) -> Iterator[str]:
 
 def _doubts(results: Results, backlog: Backlog) -> Iterator[str]:
     """Reasons, known only afterwards, why some rows may not mean what they seem to."""
+    yield from doubts_about(results)
     if results.summary["failed_drops"].any():
         first = results.failures.iloc[0]
         yield (

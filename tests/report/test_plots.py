@@ -84,6 +84,33 @@ def test_a_sum_over_the_users_has_the_interval_of_the_sum(study, ax):
     np.testing.assert_allclose(bars, rows[["sum_secrecy_rate_low", "sum_secrecy_rate_high"]])
 
 
+def test_several_columns_share_an_axis_and_the_legend_explains_colours_and_dashes_apart(ax):
+    results = run(TINY, {"schemes": ["effin", "jammer", "ic-fs"], "sweep.power.tx_db": [5, 10], "stop.drops": 3})
+    lines = curves(report.plot_sweep(results, ["ber", "eve_ber"], user="all", intervals=False, journal=True, ax=ax))
+    assert (labels(ax), ax.get_ylabel()) == (
+        ["EFFIN", "Jammer", "No relay, FS", "UE", "eavesdroppers"],
+        "BER, all users",
+    )
+    counts = results.blocks.query("scheme == 'jammer'").groupby("power.tx_db")[["eve_bit_errors", "bits"]].sum()
+    assert lines["Jammer, eavesdroppers"].get_ydata() == pytest.approx(counts["eve_bit_errors"] / counts["bits"])
+    jammer, dashes = lines["Jammer, eavesdroppers"], ax.get_legend().legend_handles[4]
+    assert (ax.get_legend().legend_handles[1].get_color(), dashes.get_linestyle()) == (jammer.get_color(), "--")
+    assert (jammer.get_linestyle(), lines["Jammer, UE"].get_linestyle()) == ("--", "-")
+    assert not any(bars.get_segments() for bars in ax.collections)
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().height < 0.2 * ax.figure.bbox.height
+
+
+def test_a_derived_column_is_drawn_with_its_unit_and_below_zero(study, ax):
+    results = study.derive("rate_margin", lambda blocks: blocks.rate - 1000, unit="$bit$")
+    report.plot_sweep(results, "rate_margin", schemes="effin", user="all", ax=ax)
+    rows = study.pooled.query("scheme == 'effin' and `ofdm.subcarriers` == 12")
+    assert ax.lines[0].get_ydata() == pytest.approx(rows["rate"] - 3000)
+    assert ax.get_ylim()[0] < rows["rate_low"].min() - 3000
+    assert ax.get_ylabel() == r"Rate margin, all users (\$bit\$)"
+    assert "rate_margin_vs_power.tx_db" in [plate.name for plate in plates(results, "all")]
+
+
 def test_megabits_become_bits_per_hertz_of_the_used_band(study, ax):
     report.plot_sweep(study, "throughput_mbps", "ofdm.subcarriers", schemes=["effin"], unit="bit/s/Hz", ax=ax)
     rows = study.summary.query("scheme == 'effin' and user == 1 and `power.tx_db` == 30")
@@ -148,7 +175,9 @@ def test_a_replays_constellation_is_that_of_its_drop_and_user(ax):
     [
         ({"by": "seed"}, "seed is not another swept key"),
         ({"column": "ber", "unit": "bit/s/Hz"}, "cannot be shown"),
-        ({"column": "ber", "user": "all"}, "does not add up"),
+        ({"column": ["ber", "eve_bre"]}, "Did you mean 'eve_ber'"),
+        ({"column": []}, "no measured column"),
+        ({"column": "ber", "user": 4}, "user is never 4"),
         ({"schemes": ["efin"]}, "Did you mean 'effin'"),
         ({"theory": True}, "no formula"),
     ],
@@ -161,7 +190,7 @@ def test_a_plot_that_cannot_be_drawn_says_why(study, ax, options, words):
 def test_a_wiretap_channels_table_counts_the_listener_and_its_folder_serves_as_results(tmp_path, ax):
     results = run(LINK, {"network.listeners": 1, "power.snr_db": 10, "stop.drops": 2}, out=tmp_path)
     results.export(tmp_path / "table.tex")
-    assert "outside\\_secrecy\\_rate" in (tmp_path / "table.tex").read_text()
+    assert "Secrecy rate with listeners" in (tmp_path / "table.tex").read_text()
     assert report.plot_distribution(tmp_path, ax=ax).lines[0].get_xdata()[-1] == results.blocks["secrecy_rate"].max()
 
 

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 import linksim
 from linksim import report
 from linksim.report.findings import findings
-from linksim.report.text import detail, overview_table
+from linksim.report.plates import plates
+from linksim.results.display.text import detail, overview
+from linksim.results.display.words import SCHEMES
 from tests.helpers import LAYOUT, TINY, at_snr, even, run
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -88,7 +90,7 @@ def test_a_column_has_one_format_and_one_drop_has_no_margin():
     results = run(
         at_snr(0), {"channel.model": "awgn", "power.tx_db": None, "sweep.power.snr_db": [-3, 8], "stop.drops": 1}
     )
-    table = overview_table(results)
+    table = overview(results)
     assert table["ber"].str.fullmatch(r"\d\.\d\de-0[13]").all()
     assert not re.search("inf|±|outage", table.to_string() + detail(results).to_string())
 
@@ -122,6 +124,16 @@ def test_the_ue_sees_a_constellation_and_the_eavesdroppers_noise():
         for who in ("ue", "eve")
     ]
     assert spreads == pytest.approx([0, np.sqrt(1 - np.pi / 4)], abs=0.04)
+
+
+def test_the_page_says_only_what_holds_for_its_study(written):
+    keys = {"schemes": ["joint"], "layout.placement": None, "layout.ues_m": [[60, 50], [-70, 20], [30, -80]]}
+    captions = {plate.name: plate.caption for plate in plates(run(TINY, LAYOUT, keys, {"stop.drops": 1}), 1)}
+    assert captions["layout"] == "The layout."
+    assert "places where the UEs are drawn" in written.read_text()
+    assert [
+        name for name, (_, line) in SCHEMES.items() if set(re.findall(r"[\w-]+", line)) & (SCHEMES.keys() - {name})
+    ] == []
 
 
 def test_users_text_stays_text(tmp_path):

@@ -1,5 +1,9 @@
 """Coordinates, blank points, and the tables that leave linksim."""
 
+import re
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,14 +96,58 @@ def test_latex_has_numbers_with_their_intervals_and_keeps_text_as_text():
     ]
 
 
-def test_the_summary_goes_to_latex_and_into_a_notebook(tmp_path):
-    results = run(TINY, {"name": "<b>x", "sweep.power.tx_db": [12.125, 20]})
-    results.export(tmp_path / "t.tex")
-    lines, first = (tmp_path / "t.tex").read_text().splitlines(), results.summary.iloc[0]
-    assert lines[3] == r"power.tx\_db & scheme & user & secrecy\_rate & ber \\"
-    assert lines[5].startswith(rf"$12.125$ & effin & $1$ & ${first['secrecy_rate']:#.3g}\ [")
+@pytest.fixture(scope="module")
+def curves():
+    keys = {"schemes": ["joint", "jammer", "ic-fs"], "power.tx_db": None, "sweep.power.snr_db": "0:5:30"}
+    return run(TINY, keys, {"name": "<b>x", "stop.drops": 4})
+
+
+def test_a_papers_table_has_a_row_for_each_point_and_a_column_for_each_scheme(curves, tmp_path):
+    curves.export(tmp_path / "t.tex", columns=["rate"], user=2, unit="bit/s/Hz", names={"joint": "5% & more"})
+    text = (tmp_path / "t.tex").read_text()
+    rows = [line.removesuffix(r" \\").split(" & ") for line in text.splitlines() if line[0].isdigit()]
+    assert [row[0] for row in rows] == ["0", "5", "10", "15", "20", "25", "30"]
+    expected = curves.summary.query("user == 2")
+    cells = [cell.replace("[-2pt]", "") for row in rows for cell in row[1:]]
+    shown = [np.array(re.findall(r"\d+\.\d+", cell), float) * 8 for cell in cells]
+    for numbers, (value, low, high) in zip(shown, expected[["rate", "rate_low", "rate_high"]].to_numpy(), strict=True):
+        margin = max(high - value, value - low)
+        assert numbers == pytest.approx([value, margin] if len(numbers) == 2 else [value, low, high], abs=0.05)
+    assert all(words in text for words in ("Rate, user 2 (bit/s/Hz)", "(dB)", r"5\% \& more & Jammer"))
     with pytest.raises(InputError, match="Did you mean 'leakage'"):
-        results.export(tmp_path / "t.tex", columns=["leakge"])
-    page = results._repr_html_()
+        curves.export(tmp_path / "t.tex", columns=["leakge"])
+    with pytest.warns(linksim.LinksimWarning, match="lack '中', 'ą'"):
+        curves.export(tmp_path / "t.tex", names={"joint": "中ą é α"})
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
+@pytest.mark.filterwarnings("error::linksim.LinksimWarning")
+def test_a_papers_table_fits_a_column_of_an_article(curves, tmp_path):
+    wide = run(TINY, {"schemes": ["effin", "optin", "joint", "jammer", "ic-fs"], "sweep.csi.error_db": [-30, -10]})
+    for name, results in {"a": curves, "b": wide}.items():
+        results.export(tmp_path / f"{name}1.tex", names={"joint": "Ours, α ≥ 1 é_^"})
+        results.export(tmp_path / f"{name}2.tex", columns=["ber", "leakage", "tx_power", "drops"], user=1)
+    tables = "".join(rf"\noindent\input{{{name}}}\newpage" for name in ("a1", "a2", "b1", "b2"))
+    start = r"\documentclass[twocolumn]{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "paper.tex").write_text(start + tables + r"\end{document}")
+    log = subprocess.check_output(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, text=True)
+    assert r"Overfull \hbox" not in log
+
+
+def test_the_short_views_show_the_main_columns(curves):
+    first, page = curves.summary.iloc[0], curves._repr_html_()
     assert f"<td>{first['secrecy_rate']:.4g}</td>" in page
     assert "&lt;b&gt;x" in page
+    assert list(curves.brief) == ["power.snr_db", "scheme", "user", "secrecy_rate", "leakage", "ber", "eve_ber"]
+    lines = str(curves).splitlines()
+    assert (len(lines), max(map(len, lines)) <= 100) == (3 + 21, True)
+    assert f"{first['sum_secrecy_rate']:.1f} ± " in lines[3]
+
+
+def test_an_export_takes_one_user_or_all_together(curves, tmp_path):
+    for user, table in ((2, curves.summary.query("user == 2")), ("all", curves.pooled)):
+        curves.export(tmp_path / "t.csv", columns=["ber"], user=user, intervals=False)
+        written = pd.read_csv(tmp_path / "t.csv")
+        assert (list(written)[-1], written["ber"].tolist()) == ("ber", pytest.approx(table["ber"].tolist()))
+    with pytest.raises(InputError, match="are for the summary as"):
+        curves.export(tmp_path / "t.csv", unit="bit/s/Hz")

@@ -1,22 +1,28 @@
-"""Tables for a paper."""
+"""Text and plain tables in LaTeX."""
 
 import math
+import re
+import warnings
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
+from linksim.errors import LinksimWarning
+
 _GREEK = (
     "αalpha βbeta γgamma δdelta εepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau "
     "υupsilon φphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega"
 )
-_ESCAPES = str.maketrans(
+ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "*": "{*}", "\n": " ", "\r": " "}
-    | {"−": "$-$", "±": r"$\pm$", "×": r"$\times$", "µ": r"$\mu$"}
+    | {"−": "$-$", "±": r"$\pm$", "×": r"$\times$", "µ": r"$\mu$", "∞": r"$\infty$", "≤": r"$\le$", "≥": r"$\ge$"}
     | {letter[0]: f"$\\{letter[1:]}$" for letter in _GREEK.split()}
 )
+# All but the characters that pdfLaTeX sets without a further package.
+_LACKING = re.compile("[^\n -~\xa0-ſȘ-ț‐-―‘’“”†‡•…‰€™←→]|[«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ]")
 
 
 def to_latex(table: pd.DataFrame, exact: tuple[str, ...] = ()) -> str:
@@ -35,14 +41,26 @@ def to_latex(table: pd.DataFrame, exact: tuple[str, ...] = ()) -> str:
     sides = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in names)
     note = r"% Needs \usepackage{booktabs}." + " Brackets hold 95 % intervals." * bool(bounds)
     lines = note, rf"\begin{{tabular}}{{{sides}}}", r"\toprule", head, r"\midrule", *rows, r"\bottomrule"
-    return "\n".join(lines) + "\n\\end{tabular}\n"
+    return checked("\n".join(lines) + "\n\\end{tabular}\n")
+
+
+def checked(source: str) -> str:
+    """The source, after a warning if it has characters that pdfLaTeX cannot set."""
+    if lacking := dict.fromkeys(_LACKING.findall(source)):
+        warnings.warn(
+            f"pdfLaTeX's standard fonts lack {', '.join(map(repr, lacking))}. Use LuaLaTeX with a font that has them, "
+            "or rename the schemes with `names`.",
+            LinksimWarning,
+            stacklevel=4,
+        )
+    return source
 
 
 def _cell(value: Any, *bounds: float, digits: int = 3) -> str:
     if value is None or (isinstance(value, Real) and math.isnan(value)):
         return "--"
     if isinstance(value, bool) or not isinstance(value, Real):
-        return str(value).translate(_ESCAPES)
+        return str(value).translate(ESCAPES)
     known = bounds and not any(map(math.isnan, bounds))
     interval = rf"\ [{', '.join(_number(bound, digits) for bound in bounds)}]" if known else ""
     return f"${_number(value, digits)}{interval}$"

@@ -4,6 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from linksim.results.curve import QUANTITIES
+
+# False for the scenario's spelling of the schemes, True for their printed names, or names of the user's own.
+Names = bool | Mapping[str, str]
 RATE_UNIT = "bit per OFDM symbol"
 _UNITS = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "kmh": "km/h"}
 _UNITS |= {"ms": "ms", "ns": "ns", "m": "m", "deg": "degrees", "mbps": "Mbit/s", "hz": "Hz", "blocks": "blocks"}
@@ -25,7 +29,7 @@ _KEYS = {
     "channel.model": "Channel",
     "channel.speed_kmh": "UE speed",
     "channel.rician_k_db": "Rician K factor",
-    "csi.mode": "Channel knowledge",
+    "csi.mode": "CSI",
     "csi.error_db": "Channel estimation error",
     "csi.receivers": "Channel at the UE",
     "relay.isolation_db": "Relay isolation",
@@ -51,7 +55,7 @@ COLUMNS = {
     "secrecy_rate": ("Secrecy rate", "rate less leakage for Gaussian symbols, by formula, and never below 0"),
     "sum_secrecy_rate": ("Sum secrecy rate", "rate less leakage for Gaussian symbols, by formula, over all users"),
     "measured_secrecy_rate": ("Measured secrecy rate", "the secrecy rate as estimated from the samples"),
-    "secrecy_mbps": ("Secrecy rate", "the secrecy rate over the air time, with prefixes and pilots"),
+    "secrecy_mbps": ("Secrecy rate", "the secrecy rate over the air time, with cyclic prefixes and pilots"),
     "secret_mbps": ("Secret throughput", "wiretap-coded messages that were decoded and kept within their bound"),
     "secrecy_failure": ("Secrecy failure", "the share of blocks in which the wiretap code's bound did not hold"),
     "secrecy_outage": ("Secrecy outage probability", "the share of blocks with a secrecy rate below the target"),
@@ -76,10 +80,19 @@ COLUMNS = {
 SCHEMES = {
     "effin": ("EFFIN", "the relay cancels all leakage with the smallest matrix that does so"),
     "optin": ("OPTIN", "the relay cancels all leakage, and is optimized for rate"),
-    "optin-dense": ("Dense OPTIN", "optin with a relay that may move signals between subcarriers"),
-    "joint": ("Joint", "as optin, and also chooses who sends on each subcarrier"),
+    "optin-dense": (
+        "Dense OPTIN",
+        "the relay cancels all leakage at the best rate, and may mix the subcarriers",
+    ),
+    "joint": (
+        "Joint",
+        "the relay cancels all leakage at the best rate, choosing who sends on each subcarrier",
+    ),
     "robust": ("Robust", "the highest expected secrecy rate when the channels are only estimates"),
-    "shielded": ("Shielded", "the joint design on part of the relay's budget, and noise against outsiders on the rest"),
+    "shielded": (
+        "Shielded",
+        "the relay cancels leakage on part of its budget, and jams outsiders with the rest",
+    ),
     "causal": ("Causal relay", "a relay that filters sample by sample, with no FFT and no delay of the direct paths"),
     "jammer": ("Jammer", "the relay forwards nothing, and sends noise that the intended UE does not hear"),
     "repeater-fs": ("Repeater, FS", "the relay only amplifies; each subcarrier goes to the best user (full sharing)"),
@@ -98,11 +111,17 @@ def name_of(name: str) -> str:
     return known or re.sub(r"\b(ue|los)\b", lambda word: word[0].upper(), words[:1].upper() + words[1:], flags=re.I)
 
 
+def scheme_name(scheme: str, names: Names) -> str:
+    """A scheme as the scenario spells it, as it is printed, or as the user calls it."""
+    printed = SCHEMES[scheme][0] if names and scheme in SCHEMES else scheme
+    return str(names.get(scheme, printed)) if isinstance(names, Mapping) else printed
+
+
 def unit_of(name: str) -> str | None:
     """The unit of a key or column, if it has one."""
     if name in _OTHER_UNITS:
         return _OTHER_UNITS[name]
-    if name.endswith(("rate", "leakage")) and "." not in name:
+    if name.endswith(("rate", "leakage")) and name in QUANTITIES and name != "code_rate":
         return RATE_UNIT
     return _UNITS.get(name.rpartition("_")[2]) if "_" in name else None
 
