@@ -51,6 +51,7 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
         "needs a second user or a listener.",
     )
     yield Need(network.relay_antennas > 1, "channel.relay_correlation", "needs a second relay antenna.")
+    yield Need(network.base_station_antennas > 1, "design.beams", "needs network.base_station_antennas above 1.")
     yield Need(moving or point.layout, "channel.carrier_ghz", "acts only through channel.speed_kmh and a [layout].")
     yield Need(
         moving, "csi.feedback_delay_ms csi.design_latency_ms", "needs channels that move. Give channel.speed_kmh."

@@ -117,7 +117,8 @@ def check_at(point: Point, scheme: str | Scheme) -> None:
     """Refuse a scheme that cannot serve the point's sizes or its relay."""
     setup, shape = point.setup, point.setup.shape
     if isinstance(scheme, str):
-        check_size(scheme, shape.users, shape.subcarriers, shape.antennas, **dict(point.settings.design))
+        options = dict(point.settings.design, station_antennas=shape.station_antennas)
+        check_size(scheme, shape.users, shape.subcarriers, shape.antennas, **options)
     if designs_taps(scheme):
         setup.hardware.check_causal(setup.time_domain)
     if scheme == "causal":

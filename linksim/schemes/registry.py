@@ -12,12 +12,15 @@ from linksim.errors import InputError, suggest
 from linksim.model import Channels, Design
 from linksim.numerics.arrays import FloatArray
 from linksim.schemes import baselines, effin, joint, optin, optin_dense, shielded
+from linksim.schemes.arrays import beamforming, beams
 from linksim.schemes.causal import causal
 from linksim.schemes.jammer import jammer
 from linksim.schemes.robust import robust
 from linksim.schemes.solvers.neutralization import check_antennas
 from linksim.schemes.solvers.self_interference import allow_for_self_interference
 from linksim.schemes.solvers.uncertainty import CsiError, error_variances
+from linksim.schemes.surface import surface
+from linksim.schemes.traits import BUILT_IN
 
 Scheme = Callable[..., Design]
 
@@ -34,9 +37,17 @@ SCHEMES: dict[str, Scheme] = {
     "repeater-os": baselines.repeater_os,
     "ic-fs": baselines.ic_fs,
     "ic-os": baselines.ic_os,
+    "uniform": beams.uniform,
+    "goel-negi": beams.goel_negi,
+    "beamforming": beamforming,
+    "surface": surface,
 }
 
 _SIGNATURES = {id(function): inspect.signature(function) for function in SCHEMES.values()}
+# These design for one antenna at each base station, and get the effective channels of the option `beams`.
+_ON_BEAMS = {id(function) for name, function in SCHEMES.items() if not BUILT_IN[name].arrays}
+# These need no active relay, so nothing can interfere with itself.
+_NO_LOOP = (beams.uniform, beams.goel_negi, beamforming, surface)
 # Under self-interference, these are not tried with smaller budgets.
 _FIXED_BUDGET = (baselines.repeater_fs, baselines.repeater_os, baselines.ic_fs, baselines.ic_os, jammer)
 
@@ -65,7 +76,9 @@ def design(
             f (N, K) and g (K, N). Only schemes that take it are given it.
         self_interference: as in `evaluate`. The design keeps the relay's budget with the loop included, and uses less
             of it where that gives a higher secrecy rate.
-        **options: the scheme's own, such as `solver`, `repeater_gain` or `noise_share`.
+        **options: the scheme's own, such as `solver`, `repeater_gain` or `noise_share`. Where the base stations have
+            several antennas, a built-in scheme for one antenna runs on the effective channels of `beams`: "slnr",
+            which is the default, "mrt" or "zf".
 
     Returns:
         The design. In an outage its `feasible` is false and nothing is sent.
@@ -98,6 +111,14 @@ def design(
         if takes(function, "csi_error"):
             options["csi_error"] = csi_error
     _check_options(name, function, options)
+    if id(function) in _ON_BEAMS:
+        beams.check_rule(rule := options.pop("beams", "slnr"))
+        if channels.station_antennas > 1:
+            variance = error_variances(0.0 if csi_error is None else csi_error, channels).h
+            units, options["csi_error"] = beams.directions(rule, channels, budgets, variance), csi_error
+            effective = channels.through_beams(units)
+            made = design(scheme, effective, budgets, relay_budget, self_interference=loop, **options)
+            return made.with_directions(units)
 
     def make(known: Channels, relay_power: float, **arguments: Any) -> Design:
         by_place, by_name = _budget_arguments(function, budgets.copy(), relay_power)
@@ -118,7 +139,7 @@ def design(
     # A user's function never sees the loop, even if it takes any keyword: its channels are whitened.
     if function in SCHEMES.values() and takes(function, "self_interference"):
         return make(channels, relay_power=relay_budget, self_interference=loop)
-    if loop == 0:
+    if loop == 0 or function in _NO_LOOP:
         return make(channels, relay_power=relay_budget)
     errors = error_variances(options.get("csi_error", 0.0), channels)
     back_off = function not in _FIXED_BUDGET or options.get("repeater_gain") == "best"
@@ -127,10 +148,10 @@ def design(
 
 
 def takes(scheme: str | Scheme, option: str) -> bool:
-    """Whether a scheme's signature accepts the keyword `option`."""
+    """Whether `design` accepts the keyword `option` for this scheme."""
     function = _function(scheme)
     if id(function) in _SIGNATURES:
-        return option in _SIGNATURES[id(function)].parameters
+        return option in _SIGNATURES[id(function)].parameters or (option == "beams" and id(function) in _ON_BEAMS)
     try:
         _signature(function).bind_partial(**{option: None})
     except TypeError:
@@ -163,6 +184,8 @@ def check_size(
         check_antennas(scheme, users, antennas, eve_antennas)
     elif scheme == "optin-dense":
         optin_dense.check_size(users, subcarriers, antennas, eve_antennas)
+    elif scheme == "goel-negi":
+        beams.check_size(options.get("station_antennas", 1), options.get("noise_share", 0.5))
     elif scheme == "shielded":
         shielded.check_size(antennas, **{name: value for name, value in options.items() if takes(scheme, name)})
 

@@ -51,7 +51,7 @@ BUILT_IN = {
     "uniform": replace(_NO_RELAY, arrays=True),
     "goel-negi": replace(_NO_RELAY, arrays=True),
     "beamforming": replace(_NO_RELAY, arrays=True, csi_error=True, statistical=True),
-    "surface": replace(_IMPERFECT_CSI, relay="surface"),
+    "surface": replace(_IMPERFECT_CSI, relay="surface", arrays=True),
 }
 
 

@@ -6,11 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from linksim import Channels, InputError, design, evaluate
-from linksim.schemes import SCHEMES, check_size
+from linksim.schemes import SCHEMES, check_size, traits
 from tests.oracle import dense_rates, gaussian, rayleigh
 
+# The others keep their promises in arrays/ and test_surface.py.
+ONE_ANTENNA = [name for name in SCHEMES if not traits(name).arrays]
 NEUTRALIZING = ("effin", "optin", "optin-dense", "joint", "shielded")
-QUICK = [name for name in SCHEMES if name not in ("optin-dense", "robust", "causal")]
+QUICK = [name for name in ONE_ANTENNA if name not in ("optin-dense", "robust", "causal")]
 FLAWS = ("spread", "zero links", "parallel at the relay", "parallel from the relay", "repeated antenna", "flat")
 
 
@@ -108,7 +110,7 @@ def test_rates_do_not_depend_on_units(scheme, a, b):
     np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ONE_ANTENNA)
 @pytest.mark.parametrize("csi_error", [0.0, 0.01])
 def test_one_link_is_served(scheme, csi_error):
     """The relay that does nothing leaves water-filling on the direct path, and those that optimize add to it."""
@@ -122,7 +124,7 @@ def test_one_link_is_served(scheme, csi_error):
         assert rates.rate[0] > (0.99 if scheme == "jammer" else 0.5 if "repeater" in scheme else 1.05) * direct
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ONE_ANTENNA)
 def test_the_same_input_gives_the_same_bits(scheme):
     channels, other = (rayleigh(np.random.default_rng(seed), 2, 3, 3) for seed in (1, 2))
     first, _, again = (design(scheme, each, 10.0, 100.0) for each in (channels, other, channels))

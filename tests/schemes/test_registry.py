@@ -78,7 +78,7 @@ def test_sizes_are_checked_without_channels():
             check_size(scheme, 3, 1200, 4, solver="cvxpy")
 
 
-@pytest.mark.parametrize("scheme", [*(name for name in SCHEMES if name != "optin-dense"), amplifier])
+@pytest.mark.parametrize("scheme", [*(name for name in SCHEMES if name not in ("optin-dense", "goel-negi")), amplifier])
 @pytest.mark.parametrize("self_interference", [1e-3, 0.1])
 def test_the_budget_holds_with_the_loop_included(scheme, self_interference):
     made = design(scheme, CHANNELS, 100.0, 50.0, self_interference=self_interference)

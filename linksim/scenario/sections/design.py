@@ -10,6 +10,7 @@ from pydantic import BeforeValidator
 from linksim.scenario.sections.section import Section
 from linksim.scenario.values import choice, count, is_list, number, to_number
 from linksim.schemes import SCHEMES, Scheme, takes
+from linksim.schemes.arrays import BEAMS
 from linksim.schemes.baselines import REPEATER_GAINS
 from linksim.schemes.effin import SOLVERS
 from linksim.schemes.solvers.utility import OBJECTIVES
@@ -23,6 +24,7 @@ class DesignOptions(Section):
     repeater_gain: Annotated[str, choice(REPEATER_GAINS)] = "budget"
     noise_share: Annotated[float, number(0, 1)] = 0.5
     noise_dimensions: Annotated[int, count(1, 1000)] = 1
+    beams: Annotated[str, choice(BEAMS)] = "slnr"
     objective: Annotated[str, choice(OBJECTIVES)] = "secrecy-rate"
 
 
