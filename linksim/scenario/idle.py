@@ -39,7 +39,7 @@ def _never_met(points: list[Settings], needs: Callable[[Settings], Iterable[Need
 
 
 def _lenient_needs(point: Settings) -> Iterator[Need]:
-    network, stop, moving = point.network, point.stop, point.channel.speed_kmh
+    network, stop, moving = point.network, point.stop, point.channel.doppler_hz
     has_rule = stop.errors or stop.precision or stop.floor
     needs_rule = "needs stop.errors, stop.precision or stop.floor."
     yield Need(has_rule, "stop.min_drops", needs_rule)
@@ -52,7 +52,11 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
     )
     yield Need(network.relay_antennas > 1, "channel.relay_correlation", "needs a second relay antenna.")
     yield Need(network.base_station_antennas > 1, "design.beams", "needs network.base_station_antennas above 1.")
-    yield Need(moving or point.layout, "channel.carrier_ghz", "acts only through channel.speed_kmh and a [layout].")
+    yield Need(
+        point.channel.speed_kmh or point.layout,
+        "channel.carrier_ghz",
+        "acts only through channel.speed_kmh and a [layout].",
+    )
     yield Need(
         moving, "csi.feedback_delay_ms csi.design_latency_ms", "needs channels that move. Give channel.speed_kmh."
     )

@@ -28,7 +28,21 @@ def link_cautions(point: Point) -> Iterator[str]:
 
 
 def _own_channels(point: Point, own: OwnChannels) -> Iterator[str]:
-    layout, gain_db = point.layout, _own_gain_db(own)
+    layout, gain_db, survey = point.layout, _own_gain_db(own), own.survey
+    if silent := survey.silent[0]:
+        drops = "every drop" if silent == 1 else f"{100 * silent:.3g} % of the drops"
+        yield f"{own.name} has only zeros in h in {drops}, where nothing arrives directly. Check that it was filled in."
+    if survey.real and 2 in (own.drops, own.shape.station_antennas):
+        axis = "drops" if own.drops == 2 else "antennas at each base station"
+        yield (
+            f"The gains of {own.name} are all real, and have two {axis}. If that axis holds the real and imaginary "
+            "parts, save one complex array instead."
+        )
+    if any(survey.shifts_hz[1:2]):
+        yield (
+            f"The paths of f in {own.name} have Doppler shifts. They are simulated, but the controller allows for "
+            "outdated CSI only in h and g, so its designs, MCS and wiretap code are too confident."
+        )
     if layout:
         yield (
             f"Both gains apply: those of {own.name}, whose strongest link has {gain_db:z.0f} dB, and on top of them "
@@ -41,12 +55,13 @@ def _own_channels(point: Point, own: OwnChannels) -> Iterator[str]:
             "to hold no path loss. For normalized channels, use power.tx_db and power.relay_db."
         )
     flight = layout is not None and layout.time_of_flight
-    if own.survey.starts_at_zero and not flight:
+    if survey.relative_delays and own.shape.antennas and not flight:
         yield (
-            f"Every link of {own.name} starts at delay 0, so the times of flight are missing, which decide what a "
-            "relay can cancel. In Sionna RT, pass normalize_delays=False; in QuaDRiGa, set use_absolute_delays."
+            f"The links of {own.name} all start at delay 0, or together, or some before 0. So the times of flight are "
+            "missing, which decide what a relay can cancel. In Sionna RT, pass normalize_delays=False; in QuaDRiGa, "
+            "set use_absolute_delays."
         )
-    if flight and not own.survey.starts_at_zero:
+    if flight and not survey.relative_delays:
         yield (
             f"layout.time_of_flight is true, but not every link of {own.name} starts at delay 0, so both delays "
             "apply. If its delays are absolute, remove the key."

@@ -12,7 +12,7 @@ from linksim.scenario.file import find_file, read_toml
 from linksim.scenario.idle import idle_cautions, unused_keys
 from linksim.scenario.keys import flatten, lookup, nest, plain, updated, validate
 from linksim.scenario.link_cautions import link_cautions
-from linksim.scenario.own_channels import Opener, check_carrier, decided_keys
+from linksim.scenario.own_channels import Opener, check_carrier, check_relay_links, decided_keys, relay_cautions
 from linksim.scenario.point import Point
 from linksim.scenario.schema import STUDY_KEYS, Settings
 from linksim.scenario.scheme_list import DEFAULT_SCHEMES, check_arguments, check_at, check_parameters, named_schemes
@@ -119,7 +119,8 @@ class Scenario:
             check_arguments(scheme, first.parameters)
         self._points = [self._point(*each) for each in resolved]
         idle = idle_cautions(self.schemes.values(), [each.settings for each in resolved])
-        self.cautions = list(dict.fromkeys([*_cautions(self._points), *idle]))
+        relay = (caution for point in self._points for caution in relay_cautions(point.model, self.schemes))
+        self.cautions = list(dict.fromkeys([*_cautions(self._points), *relay, *idle]))
 
     def _after(self, before: dict[str, Any], changes: dict[str, Any], opener: Opener) -> dict[str, Any]:
         """The keys after the changes. One that served only points which have left the sweep leaves with them."""
@@ -148,6 +149,8 @@ class Scenario:
 
     def _point(self, values: dict[str, Any], settings: Settings, own: OwnChannels | None) -> Point:
         point = Point.of(values, settings, own)
+        if isinstance(point.model, OwnChannels):
+            check_relay_links(point.model, self.schemes)
         refuse_excess(point)
         point.place(0)  # refuses a layout that has no room for the nodes
         for scheme in self.schemes.values():

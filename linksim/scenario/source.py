@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from linksim.channel import GeneratedChannels, OwnChannels, read_channel_arrays
-from linksim.channel.own.reading import FORMS, Axes, named_arrays, parts_of
+from linksim.channel.own.reading import FORMS, Axes, Variables, named_arrays, parts_of, ragged_drops
 from linksim.errors import InputError
 from linksim.scenario.fingerprint import fingerprint, name_of
 
@@ -39,10 +39,10 @@ class Source(str):
         arguments = list(_signature(self.given).parameters.values())[1:] if callable(self.given) else []
         return any(one.name == parameter or one.kind is one.VAR_KEYWORD for one in arguments)
 
-    def open(self, parameters: Mapping[str, Any], axes: Axes) -> OwnChannels:
+    def open(self, parameters: Mapping[str, Any], axes: Axes, variables: Variables) -> OwnChannels:
         """The channels in the arrays, or those that the function draws with these further arguments."""
         if not callable(self.given):
-            return read_channel_arrays(self.given, axes)
+            return read_channel_arrays(self.given, axes, variables)
         name = f"channel.source {str(self)!r}"
         try:
             _signature(self.given).bind(None, **parameters)
@@ -51,7 +51,7 @@ class Source(str):
                 f"{name} cannot be called ({error}). Its first argument takes a NumPy generator; give each further "
                 "one a default, or a value under [parameters]."
             ) from None
-        return GeneratedChannels(name, self.given, parameters, axes, fingerprint(self.given))
+        return GeneratedChannels(name, self.given, parameters, axes, variables, fingerprint(self.given))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return str, (str(self),)
@@ -75,7 +75,12 @@ def _arrays_label(value: Any) -> str:
     """A mark that tells arrays apart in a sweep. Results are kept by their digest, which ignores types and axes."""
     try:
         parts = [named_arrays(part) for part in parts_of(value)]
-        arrays = [(name, np.asarray(array)) for part in parts for name, array in part.items()]
+        arrays = [
+            (name, np.asarray(array))
+            for part in parts
+            for name, item in part.items()
+            for array in ragged_drops(item) or [item]
+        ]
     except (TypeError, ValueError, RuntimeError):
         raise ValueError(f"{FORMS} Or give a function of a NumPy generator that returns them.") from None
     numbers = [(name, array.shape, array) for name, array in arrays if not array.dtype.hasobject]

@@ -123,7 +123,7 @@ def _standardized(axis: Axis) -> Axis:
 def _values(name: str, value: Any) -> list[Any]:
     if isinstance(value, range) and len(value) > MAX_POINTS:
         value = {"start": value.start, "stop": value[-1], "step": value.step}
-    if isinstance(value, Mapping) and name != "sweep.channel.axes":
+    if isinstance(value, Mapping) and name not in ("sweep.channel.axes", "sweep.channel.variables"):
         return _range(name, value)
     values = [entry for part in as_list(value) for entry in _expanded(name, part)]
     if not values:

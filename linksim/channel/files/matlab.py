@@ -1,14 +1,16 @@
 """MATLAB's files, of versions 5 to 7 and of version 7.3."""
 
+import re
 import struct
 import warnings
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from linksim.channel.files.tree import MAX_DEPTH, Leaf, Tree, cell, check_size, has_all, held, matters
+from linksim.channel.files.tree import MAX_DEPTH, Leaf, Tree, cell, check_size, held
 from linksim.errors import InputError
 
 _MAT_HEADER_BYTES = 128
@@ -19,12 +21,24 @@ def matlab_v5(path: Path) -> dict[str, Any]:
     """The variables of a file of version 5 to 7."""
     from scipy.io import loadmat, whosmat
 
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of variables that SciPy cannot read; they matter only if they are h, f or g
+    def read(*names: str) -> dict[str, Any]:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of variables that SciPy cannot read; they matter only if they are used
+            return dict(loadmat(file, variable_names=names))
+
+    with path.open("rb") as file:
         check_size(_mat_v5_size(file, path.stat().st_size))
-        names = [name for name, *_ in whosmat(file)]
-        variables = loadmat(file, variable_names=list(filter(matters, names)) if has_all(names) else None)
-    return {name: _mat_v5_node(value) for name, value in variables.items() if not name.startswith("__")}
+        headers = [header for header in whosmat(file) if not header[0].startswith("__")]
+    tree: dict[str, Any] = {}
+    for name, shape, kind in headers:
+        if re.fullmatch(r"double|single|logical|char|u?int\d+", kind):
+            tree[name] = Leaf(shape, 0, partial(lambda name: read(name)[name], name))  # its size has been checked
+        else:
+            try:
+                tree[name] = _mat_v5_node(read(name)[name] if kind in ("cell", "struct") else None)
+            except Exception as error:  # SciPy raises many types, and the variable may be of no concern
+                tree[name] = f"unreadable: {error}"
+    return tree
 
 
 def _mat_v5_size(file: BinaryIO, file_bytes: int) -> int:
@@ -65,7 +79,7 @@ def hdf5_array(item: Any) -> Tree:
     """A data set that MATLAB or Octave wrote. HDF5 lists their axes last to first."""
     if item.external or item.is_virtual:
         return "stored in another file"
-    return Leaf(item.nbytes, lambda: np.transpose(item[()]))
+    return Leaf((item.shape or ())[::-1], item.nbytes, lambda: np.transpose(item[()]))
 
 
 def matlab_hdf5(file: Any, has_header: bool) -> dict[str, Any]:

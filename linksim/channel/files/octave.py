@@ -18,6 +18,7 @@ _HEADER = re.compile(
 _NUMBERS = re.compile(r"(float )?(complex )?(diagonal )?(matrix|scalar)|u?int\d+ (matrix|scalar)")
 _WITH_MEMBERS = ("scalar struct", "struct", "class", "function handle")
 _LENGTH = re.compile(r"^# length: (\d+)", re.MULTILINE)
+_STRAY = re.compile(r"# (name|type): .*")
 _PUNCTUATION = str.maketrans("(,)", "   ")
 
 
@@ -32,19 +33,33 @@ def octave_text(path: Path) -> dict[str, Any]:
     text = path.read_text("utf-8-sig", errors="replace")
     if not text.endswith("\n"):
         raise EOFError("its last line is cut off")
-    _, *parts = _HEADER.split(text)
+    start, *parts = _HEADER.split(text)
+    _check_headers(start)
     records = zip(parts[::4], parts[1::4], parts[2::4], parts[3::4], strict=True)
-    return {name: _text_node(kind, head, body, records) for name, kind, head, body in records}
+    return dict(_member(record, records, in_cell=False) for record in records)
+
+
+def _member(record: tuple[str, ...], following: Iterator[tuple[str, ...]], in_cell: bool) -> tuple[str, Tree]:
+    name, kind, head, body = record
+    if (name == "<cell-element>") != in_cell:
+        raise ValueError("a cell array has more or fewer cells than it says")
+    return name, _text_node(kind, head, body, following)
+
+
+def _check_headers(text: str) -> None:
+    """Refuse the remains of a header, whose variable's members would pass for those of another."""
+    if found := _STRAY.search(text):
+        raise ValueError(f"the line {found[0][:60]!r} is out of place")
 
 
 def _text_node(kind: str, head: str, body: str, following: Iterator[tuple[str, ...]]) -> Tree:
     """One variable. The members of a cell array or a struct are the records that follow its own."""
 
     def members(count: int) -> Iterator[tuple[str, Tree]]:
-        for _ in range(count):
-            name, kind, head, body = next(following)
-            yield name, _text_node(kind, head, body, following)
+        return (_member(next(following), following, kind == "cell") for _ in range(count))
 
+    if "string" not in kind:
+        _check_headers(body)
     if kind in _WITH_MEMBERS:
         length = _LENGTH.search(head + body)
         fields = dict(members(int(length[1]) if length else 0))
@@ -57,9 +72,11 @@ def _text_node(kind: str, head: str, body: str, following: Iterator[tuple[str, .
         shape = tuple(map(int, lengths.split()))
     else:
         shape = int(sizes.get("rows", 1)), int(sizes.get("columns", 1))
+    if min(shape, default=-1) < 0:
+        raise ValueError(f"a variable has the size {shape}")
     if kind == "cell":
         return cell([node for _, node in members(math.prod(shape))], shape)
-    return Leaf(16 * math.prod(shape), lambda: _parsed(kind, body, shape, by_column="ndims" in sizes))
+    return Leaf(shape, 16 * math.prod(shape), lambda: _parsed(kind, body, shape, by_column="ndims" in sizes))
 
 
 def _parsed(kind: str, body: str, shape: tuple[int, ...], by_column: bool) -> NDArray[Any]:
@@ -70,7 +87,7 @@ def _parsed(kind: str, body: str, shape: tuple[int, ...], by_column: bool) -> ND
         values = values.view(np.result_type(values, np.complex64))
     if "diagonal" in kind:
         full = np.zeros(shape, values.dtype)
-        full[np.diag_indices(min(shape))] = values
+        full[np.diag_indices(min(shape))] = values.reshape(min(shape))
         return full
     return values.reshape(shape, order="F" if by_column else "C")
 

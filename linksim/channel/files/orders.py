@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from linksim.channel.files.tree import NAMES
+from linksim.channel.files.variables import NAMES
 from linksim.errors import InputError, suggest
 
 Order = tuple[str, ...]
@@ -52,9 +52,7 @@ def for_contents(order: Order, has_paths: bool) -> Order:
     if has_paths and "subcarrier" in order:
         raise InputError("it has delays, so the gains are paths. In channel.axes, write path in place of subcarrier.")
     if not has_paths and "path" in order:
-        raise InputError(
-            "channel.axes names paths, but they have no delays. Add h_delays_s, f_delays_s and g_delays_s."
-        )
+        raise InputError("channel.axes names paths, but they have no delays. Add h_delays_s and the like, in seconds.")
     return tuple("subcarrier" if axis == "path" else axis for axis in order)
 
 

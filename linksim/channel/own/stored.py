@@ -2,75 +2,49 @@
 
 import copy
 import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linksim.channel.files.links import StoredLinks
-from linksim.channel.flight import widest_span_s
-from linksim.channel.realization import ChannelModel, DropSpec, Realization, Shape, StaticFading
+from linksim.channel.files.links import Links
+from linksim.channel.own.survey import Survey, chunks, link_powers
+from linksim.channel.realization import ChannelModel, DropSpec, Fading, Realization, Shape, StaticFading
 from linksim.errors import InputError
 from linksim.model import PerLink
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
-
-MAX_SPAN_S = 200e-6
-
-_CHUNK_VALUES = 2**20
+from linksim.numerics.arrays import ComplexArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """What some drops of a user's channels show.
+class ShiftedFading:
+    """Paths (rx, tx, P) whose gains turn by exp(j2π ν t), each at its own Doppler shift ν."""
 
-    Attributes:
-        shape: The sizes, with all further rows as listeners. Paths have 0 subcarriers.
-        gains: Each link's power gain in the median drop.
-        span_s: The longest time from the first arrival at one receiver to the last; None without paths.
-        starts_at_zero: Whether there are paths, and every link's first one has the delay 0.
-    """
+    delays_s: FloatArray | None
+    gains: ComplexArray
+    doppler_hz: FloatArray
+    moving = True
 
-    shape: Shape
-    gains: PerLink
-    span_s: float | None = None
-    starts_at_zero: bool = False
-
-    @classmethod
-    def of(cls, links: tuple[StoredLinks, ...]) -> "Survey":
-        """The survey of h, f and g. Raises `InputError` for delays that cannot be in seconds."""
-        _, antennas, users, subcarriers = links[1].gains.shape
-        listeners = links[0].gains.shape[1] - users
-        gains = PerLink(*(np.median(_powers(part), axis=0) for part in links))
-        if links[0].delays_s is None:
-            return cls(Shape(users, antennas, subcarriers, listeners), gains)
-        first_s = PerLink(*(np.min(_delays(part), -1, where=part.gains != 0, initial=np.inf) for part in links))
-        last_s = PerLink(*(np.max(_delays(part), -1, where=part.gains != 0, initial=-np.inf) for part in links))
-        drops = max(len(part.gains) for part in links)
-        span_s = widest_span_s(*(_for_each_drop(times_s, drops) for times_s in (first_s, last_s)))
-        if span_s > MAX_SPAN_S:
-            raise InputError(
-                f"its paths reach one receiver over {span_s:.3g} s, and the limit is {MAX_SPAN_S:g} s. Give "
-                "h_delays_s, f_delays_s and g_delays_s in seconds, not in ns, µs or samples."
-            )
-        starts_at_zero = not any(times_s[np.isfinite(times_s)].any() for times_s in first_s)
-        return cls(Shape(users, antennas, 0, listeners), gains, span_s, starts_at_zero)
+    def at(self, times_s: FloatArray) -> ComplexArray:
+        """The gains (T, rx, tx, P)."""
+        return self.gains * np.exp(2j * np.pi * np.multiply.outer(times_s, self.doppler_hz))
 
 
 class OwnChannels(ChannelModel):
-    """A user's channels, which bring their own sizes and gains, and do not move.
+    """A user's channels, which bring their own sizes and gains. Without f and g, the relay's links are 0.
 
     Attributes:
         name: The file's path, or what else names them in messages.
+        contents: A file's variables with their shapes, for messages.
     """
 
-    def __init__(self, name: str, survey: Survey) -> None:
-        self.name, self.survey = name, survey
+    def __init__(self, name: str, survey: Survey, contents: str = "") -> None:
+        self.name, self.survey, self.contents = name, survey, contents
 
     @property
     def shape(self) -> Shape:
-        """K, N, M and the most listeners. Paths have 0 subcarriers."""
+        """K, N and M, and the most listeners and antennas. Paths have 0 subcarriers, and h alone has N = 0."""
         return self.survey.shape
 
     @property
@@ -80,32 +54,40 @@ class OwnChannels(ChannelModel):
 
     def typical_gains(self, shape: Shape) -> PerLink:
         """Each link's power gain in the median drop."""
-        h, f, g = self.survey.gains
-        return PerLink(h[: shape.receivers], f, g[: shape.receivers])
+        gains = [_matrix(name, shape, part) for name, part in zip("hfg", self.survey.gains, strict=False)]
+        return PerLink(*gains, *shape.per_link(0, 0, 0)[len(gains) :])
 
-    def _realization(self, links: tuple[StoredLinks, ...], spec: DropSpec) -> Realization:
-        """The one drop in `links`, scaled by the power gains `spec.gains`, without the listeners not asked for."""
+    def _realization(self, links: Links, spec: DropSpec) -> Realization:
+        """The one drop in `links`, scaled by the power gains `spec.gains`, with the nodes and antennas asked for."""
         own, asked = self.shape, spec.shape
-        sizes = own.users, own.antennas, own.subcarriers or asked.subcarriers
-        if sizes != (asked.users, asked.antennas, asked.subcarriers) or asked.listeners > own.listeners:
+        sizes = own.users, own.antennas or asked.antennas, own.subcarriers or asked.subcarriers
+        if sizes != (asked.users, asked.antennas, asked.subcarriers) or any(
+            getattr(asked, size) > getattr(own, size)
+            for size in ("listeners", "station_antennas", "eavesdropper_antennas")
+        ):
             raise InputError(f"{self.name} has {own}, but {asked} is asked for. Match them.")
-        fadings, powers = [], []
-        for part, gains in zip(links, spec.gains, strict=True):
-            rows = 0, slice(len(gains))
-            delays_s = None if part.delays_s is None else part.delays_s[rows]
-            fadings.append(StaticFading(delays_s, part.gains[rows].astype(complex) * np.sqrt(gains)[..., None]))
-            powers.append(_powers(part)[rows] * gains)
+        fadings: list[Fading] = []
+        powers = []
+        for name, part, scale in zip("hfg", links, spec.gains, strict=False):
+            gains, delays_s, doppler_hz = part.each(lambda array: array[0]).each(partial(_matrix, name, asked))
+            static = delays_s, gains.astype(complex) * np.sqrt(scale)[..., None]
+            fadings.append(StaticFading(*static) if doppler_hz is None else ShiftedFading(*static, doppler_hz))
+            powers.append(_matrix(name, asked, link_powers(part)[0]) * scale)
+        for scale in spec.gains[len(links) :]:
+            zeros = np.zeros((*scale.shape, own.subcarriers or 1))
+            fadings.append(StaticFading(None if own.subcarriers else zeros, zeros + 0j))
+            powers.append(0 * scale)
         h, f, g = fadings
         return Realization(h, f, g, PerLink(*powers))
 
 
 class StoredChannels(OwnChannels):
-    """All drops of h, f and g. Their digest is the same in any format, type and order of axes."""
+    """All drops of the links. Their digest is the same in any format, type and order of axes."""
 
     drops: int
 
-    def __init__(self, name: str, links: tuple[StoredLinks, ...]) -> None:
-        super().__init__(name, Survey.of(links))
+    def __init__(self, name: str, links: Links, contents: str = "") -> None:
+        super().__init__(name, Survey.of([links]), contents)
         self.drops, self.digest = max(len(part.gains) for part in links), _digest(links)
         self._links, self._held = links, range(self.drops)
 
@@ -125,37 +107,26 @@ class StoredChannels(OwnChannels):
         part._links = self._select(part._held)
         return part
 
-    def _select(self, drops: range) -> tuple[StoredLinks, ...]:
+    def _select(self, drops: range) -> Links:
         start = drops.start - self._held.start
         return tuple(part.select(slice(start, start + len(drops))) for part in self._links)
 
 
-def _delays(links: StoredLinks) -> FloatArray:
-    assert links.delays_s is not None
-    return links.delays_s
+def _matrix(name: str, shape: Shape, array: NDArray[Any]) -> NDArray[Any]:
+    """From (rx antenna, rx, tx, tx antenna, ...) to a `Realization`'s rows and columns, for the first of each."""
+    part = array[: shape.eavesdropper_antennas, : None if name == "f" else shape.receivers, :, : shape.station_antennas]
+    return part.reshape(part.shape[0] * part.shape[1], -1, *part.shape[4:])
 
 
-def _for_each_drop(times_s: PerLink, drops: int) -> PerLink:
-    return PerLink(*(np.broadcast_to(part, (drops, *part.shape[1:])) for part in times_s))
-
-
-def _chunks(array: NDArray[Any]) -> Iterator[ComplexArray]:
-    """A few drops at a time, in double precision and without negative zeros."""
-    step = max(_CHUNK_VALUES // array[0].size, 1)
-    for start in range(0, len(array), step):
-        yield array[start : start + step].astype("<c16") + 0j
-
-
-def _powers(links: StoredLinks) -> FloatArray:
-    """(drops or 1, rx, tx): each link's mean power over the subcarriers, or the sum of its paths' powers."""
-    total = np.concatenate([power(chunk).sum(axis=-1) for chunk in _chunks(links.gains)])
-    return total / links.gains.shape[-1] if links.delays_s is None else total
-
-
-def _digest(links: tuple[StoredLinks, ...]) -> str:
-    arrays = [part.gains for part in links] + [part.delays_s for part in links if part.delays_s is not None]
-    digest = hashlib.sha256(repr([array.shape for array in arrays]).encode())
+def _digest(links: Links) -> str:
+    """Stored results are filed by it, so axes and arrays count only where they are in use."""
+    arrays = [array for field in zip(*links, strict=True) for array in field if array is not None]
+    shapes = [
+        (d, rx, tx, last) if e == t == 1 else (d, e, rx, tx, t, last) for d, e, rx, tx, t, last in map(np.shape, arrays)
+    ]
+    moving = [place for place, part in enumerate(links) if part.doppler_hz is not None]
+    digest = hashlib.sha256(repr([*shapes, *moving]).encode())
     for array in arrays:
-        for chunk in _chunks(array):
+        for chunk in chunks(array):
             digest.update(chunk.tobytes())
     return digest.hexdigest()

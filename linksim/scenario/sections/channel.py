@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -36,6 +36,12 @@ def _path(value: Any) -> str:
     return os.fspath(value)
 
 
+def _names(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(name, str) for name in (*value, *value.values())):
+        raise ValueError('Give a table of names in quotes, as in { h = "Hd", f = "G", g = "Hr" }.')
+    return dict(value)
+
+
 class Channel(Section):
     model: Annotated[str | None, choice(_MODELS, remedies=_OTHER_MODELS)] = None
     delays_ns: Annotated[tuple[float, ...] | None, several(number(0, 50_000))] = None
@@ -49,14 +55,16 @@ class Channel(Section):
     file: Annotated[str | None, BeforeValidator(_path)] = None
     source: Annotated[Any, BeforeValidator(Source.of)] = None
     axes: str | dict[str, str] | None = None
+    variables: Annotated[dict[str, str] | None, BeforeValidator(_names)] = None
     direct_gain_db: Annotated[float, LEVEL_OR_OFF] = 0.0
     cross_gain_db: Annotated[float, LEVEL_OR_OFF] = 0.0
     to_relay_gain_db: Annotated[float, LEVEL_OR_OFF] = 0.0
     from_relay_gain_db: Annotated[float, LEVEL_OR_OFF] = 0.0
     _own_paths: bool = PrivateAttr(False)
+    _own_doppler_hz: float = PrivateAttr(0.0)
 
     def with_model(self, own: OwnChannels | None) -> "Channel":
-        """A copy whose model is chosen, and which knows whether the user's channels, if any, are paths."""
+        """A copy whose model is chosen, and which knows whether the user's channels, if any, are paths and move."""
         implied = (
             "file" if self.file else "source" if self.source else "rayleigh" if self.delays_ns is None else "custom"
         )
@@ -66,6 +74,7 @@ class Channel(Section):
             raise InputError(f"channel.model is {model!r}, but channel.{model} is missing. Give {wanted}.")
         copy = self.model_copy(update={"model": model})
         copy._own_paths = own is not None and own.max_delay_s is not None
+        copy._own_doppler_hz = own.survey.doppler_hz if own else 0.0
         return copy
 
     @property
@@ -80,7 +89,9 @@ class Channel(Section):
 
     @property
     def doppler_hz(self) -> float:
-        """The UEs' maximum Doppler shift."""
+        """The UEs' maximum Doppler shift, or the one that stands for the shifts of a user's paths."""
+        if self.is_own:
+            return self._own_doppler_hz
         return self.speed_kmh / 3.6 * self.carrier_ghz * 1e9 / speed_of_light
 
     @property
@@ -101,7 +112,8 @@ class Channel(Section):
             model == "custom" and None in (self.delays_ns, self.powers_db),
             "Give channel.delays_ns and channel.powers_db.",
         )
-        yield Conflict("channel.speed_kmh", self.speed_kmh and model in ("awgn", *_OWN), cannot)
+        shifts = " To make paths move, give their Doppler shifts as h_doppler_hz and g_doppler_hz." * self.is_own
+        yield Conflict("channel.speed_kmh", self.speed_kmh and model in ("awgn", *_OWN), cannot + shifts)
         yield Conflict(
             "channel.rician_k_db", self.rician_k_db > -math.inf and model in ("awgn", *_OWN, *SIONNA_MODELS), cannot
         )
@@ -117,7 +129,7 @@ class Channel(Section):
         yield Need(arrays, "channel.base_station_correlation", "needs network.base_station_antennas above 1.")
         yield Need(model == "file", "channel.file", "needs channel.model = 'file'.")
         yield Need(model == "source", "channel.source", "needs channel.model = 'source'.")
-        yield Need(self.is_own, "channel.axes", "needs a channel.file or a channel.source.")
+        yield Need(self.is_own, "channel.axes channel.variables", "needs a channel.file or a channel.source.")
 
     def cautions(self, point: "Point") -> Iterator[str]:
         if self.model != "custom":
@@ -137,7 +149,8 @@ class Channel(Section):
 
     def identity(self, model: ChannelModel) -> dict[str, Any]:
         """The keys by which results are kept in place of the name and the axes of a user's own channels."""
-        return {f"channel.{self.model}": f"sha256:{model.digest}", "channel.axes": None} if model.digest else {}
+        reading = dict.fromkeys(("channel.axes", "channel.variables"))
+        return {f"channel.{self.model}": f"sha256:{model.digest}", **reading} if model.digest else {}
 
     def build(self, own: OwnChannels | None) -> ChannelModel:
         """What draws the channels."""

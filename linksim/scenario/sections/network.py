@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from linksim.scenario.schema import Settings
 
 MAX_USERS, MAX_ANTENNAS, MAX_LISTENERS = 16, 64, 16
+MAX_EAVESDROPPER_ANTENNAS = 16
 
 
 class NetworkKeys(Section):
@@ -36,7 +37,7 @@ class NetworkKeys(Section):
 class EavesdropperKeys(Section):
     receiver: Annotated[str, choice(("window", "waveform"))] = "window"
     colluding: Annotated[bool, BeforeValidator(to_switch)] = True
-    antennas: Annotated[int, count(1, 16)] = 1
+    antennas: Annotated[int, count(1, MAX_EAVESDROPPER_ANTENNAS)] = 1
 
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         keeps_all = self.receiver == "waveform"

@@ -110,7 +110,7 @@ def test_number_types_and_upper_case_names_give_the_same_digest(tmp_path, kind, 
     file = read_channel_file(save(tmp_path, kind, {name.upper(): array for name, array in arrays.items()}))
     assert_holds(file, arrays)
     assert file.digest == clean.digest
-    np.testing.assert_array_equal(file.survey.gains.f, clean.survey.gains.f)
+    np.testing.assert_array_equal(file.survey.gains[1], clean.survey.gains[1])
     arrays["g"][-1, -1, -1, -1] += 1
     assert read_channel_file(save(tmp_path, kind, arrays)).digest != clean.digest
 

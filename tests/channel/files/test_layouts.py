@@ -91,12 +91,12 @@ def test_sionnas_paths_take_its_delays_without_antennas(batch):
     assert_holds(read_channel_arrays(stored), arrays)
 
 
-def test_several_times_or_a_ues_second_antenna_are_refused():
+def test_several_times_or_antennas_in_only_one_array_are_refused():
     stored = {name: as_sionna(name, array, 5) for name, array in responses().items()}
     with pytest.raises(InputError, match="h has 2 time steps"):
         read_channel_arrays({name: array.repeat(2, axis=5) for name, array in stored.items()})
-    with pytest.raises(InputError, match="Only the relay has several antennas"):
-        read_channel_arrays(stored | {name: stored[name].repeat(2, axis=2) for name in "hg"}, SIONNA)
+    with pytest.raises(InputError, match="antennas have axes of their own"):
+        read_channel_arrays(stored | {"h": stored["h"].repeat(2, axis=2)}, SIONNA)
 
 
 @pytest.mark.parametrize("shape", [(), (3,), (3, 1, 1), (3, 3, 1), (3, 3, 3), (3, 3, 1, 1), (1, 3, 1, 3)])
@@ -131,7 +131,14 @@ def test_padding_is_ignored_whatever_its_delay(gain, delay):
         ({"h_delays_s": None, "f_delays_s": None, "g_delays_s": None, "tau_g": 5}, None, "tau_g, but not"),
         ({"h_delays_s": None, "f_delays_s": None, "g_delays_s": None}, "drop, path, rx, tx", "no delays"),
         ({}, "drop, subcarrier, rx, tx", "write path in place"),
-        ({"f_delays_s": -1e-9}, None, "f_delays_s is -1e-09 at drop 1, path 1, rx 1, tx 1"),
+        ({"f_delays_s": -1.0}, None, "f_delays_s is -1.0 at drop 1, path 1, rx 1, tx 1"),
+        ({"g_doppler_hz": 2.6e9}, None, "g_doppler_hz is 2600000000.0 at drop 1.*in Hz"),
+        ({"g_doppler_hz": np.nan}, None, "g_doppler_hz is nan"),
+        (
+            dict.fromkeys(["h_delays_s", "f_delays_s", "g_delays_s"]) | {"h_doppler_hz": 5},
+            None,
+            "h_doppler_hz, but not",
+        ),
         ({"f_delays_s": np.nan}, None, "f_delays_s is nan"),
         ({"f_delays_s": 1e-7j}, None, "complex"),
         ({"f_delays_s": np.zeros(7)}, None, r"\(7,\), which does not broadcast"),
@@ -161,3 +168,45 @@ def test_a_list_of_drops_is_padded():
     assert_holds(read_channel_arrays([short, long]), {name: np.r_[padded[name], long[name]] for name in long})
     with pytest.raises(InputError, match="entry 2 has K=3, N=4, L=0, M=6, but the first has K=3, N=4, L=0, paths"):
         read_channel_arrays([short, responses()])
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
+@pytest.mark.parametrize("form", ["structs", "lists"])
+def test_drops_with_unequal_numbers_of_paths_are_padded(tmp_path, form, order):
+    arrays, counts = paths(4, 5), {"h": (3, 5, 1, 4), "f": (1, 2, 5, 0), "g": (5, 5, 5, 5)}
+    arrays["h_doppler_hz"] = 1e8 * arrays["h_delays_s"]
+    cells = {
+        name: [drop[:count].transpose(order) for drop, count in zip(array, counts[name[0]], strict=True)]
+        for name, array in arrays.items()
+    }
+    axes = ", ".join(("path", "rx", "tx")[axis] for axis in order)
+    if form == "structs":
+        records = np.empty((1, 4), [(name, object) for name in cells])
+        for i in range(4):  # MATLAB drops a last axis of length 1
+            records[0, i] = tuple(drops[i][..., 0] if drops[i].shape[2] == 1 else drops[i] for drops in cells.values())
+        savemat(tmp_path / "x.mat", {"drops": records})
+    own = read_channel_file(tmp_path / "x.mat", axes) if form == "structs" else read_channel_arrays(cells, axes)
+    present = {name: np.arange(5)[:, None, None] < np.reshape(count, (4, 1, 1, 1)) for name, count in counts.items()}
+    assert own.digest == read_channel_arrays({name: a * present[name[0]] for name, a in arrays.items()}).digest
+
+
+def test_only_paths_are_padded_and_each_needs_its_delay():
+    cells = {name: list(array) for name, array in paths(2, 5).items()}
+    with pytest.raises(InputError, match="drops of h differ in length along the axis rx"):
+        read_channel_arrays(cells | {"h": [cells["h"][0], cells["h"][1][:, :2]]})
+    with pytest.raises(InputError, match="h_delays_s is nan at drop 2, path 4"):
+        read_channel_arrays(cells | {"h_delays_s": [cells["h_delays_s"][0], cells["h_delays_s"][1][:3]]})
+
+
+@pytest.mark.parametrize("shape", [(6, 3, 3), (5, 6, 3, 3), (5, 6, 2, 1), (6, 3, 2), (5, 1, 3, 2)])
+def test_h_alone_keeps_the_default_order(shape):
+    own = read_channel_arrays({"h": np.ones(shape)})
+    drops, subcarriers, rows, users = (1, *shape)[-4:]
+    assert (own.drops, own.shape) == (drops, Shape(users, 0, subcarriers, rows - users))
+
+
+def test_a_short_h_alone_needs_its_axes_where_matlab_may_have_dropped_one(tmp_path):
+    savemat(tmp_path / "x.mat", {"h": np.ones((5, 6, 2))})
+    with pytest.raises(InputError, match=r'ambiguous.*"drop, subcarrier, rx, tx" \(K=1, L=1, M=6, drops=5\)'):
+        read_channel_file(tmp_path / "x.mat")
+    assert read_channel_file(tmp_path / "x.mat", "drop, subcarrier, rx, tx").shape == Shape(1, 0, 6, 1)

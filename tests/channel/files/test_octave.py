@@ -1,5 +1,7 @@
 """Files that Octave itself wrote, by tests/data/octave/write.m."""
 
+import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,3 +53,23 @@ def test_text_from_windows_is_read_and_cut_text_is_not(tmp_path):
         path.write_bytes(text[:length])
         with pytest.raises(InputError, match="truncated or damaged"):
             read_channel_file(path)
+
+
+@pytest.mark.parametrize("name", ["paths_text", "structs_text"])
+def test_damaged_text_gives_the_same_channels_or_an_error(tmp_path, name, rounds=150):
+    """Any damage will do that changes no name and leaves no other number in a number's place."""
+    rng, path, text = random.Random(0), tmp_path / "x.mat", (FOLDER / f"{name}.mat").read_text()
+    lines = re.sub(r"(?s)# name: scaled.*(?=# name: drops)", "", text).splitlines(keepends=True)
+    clean, refused = read_channel_file(FOLDER / f"{name}.mat").digest, 0
+    headers = [index for index, line in enumerate(lines) if line.startswith("#") or lines[index - 1].startswith("#")]
+    for _ in range(rounds):
+        index = rng.choice(headers if rng.random() < 0.7 else range(len(lines)))
+        line, place = lines[index], rng.randrange(len(lines[index]))
+        junk = line[:place] + rng.choice("#(),_x\0é") + line[place:]
+        size = re.sub(r"\d+", rng.choice(["-1", "0", "7", "9" * 12]), line, count=1) if line.startswith("#") else junk
+        path.write_text("".join([*lines[:index], rng.choice(["", 2 * line, junk, size]), *lines[index + 1 :]]), "utf-8")
+        try:
+            assert read_channel_file(path).digest == clean, f"line {index + 1}"
+        except InputError:
+            refused += 1
+    assert refused > rounds / 2

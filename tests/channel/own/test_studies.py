@@ -149,7 +149,7 @@ def test_the_span_is_that_at_one_receiver_and_counts_the_way_through_the_relay()
     assert point(gains | delays | padded).longest_delay_s == pytest.approx(2.5e-6)
 
 
-@pytest.mark.filterwarnings("ignore:ofdm.prefix")
+@pytest.mark.filterwarnings("ignore:ofdm.prefix", "ignore:channel.source has only zeros")
 @pytest.mark.parametrize("silent", ["h", "f", "g"])
 def test_links_without_any_path_run(silent):
     arrays = traced(np.random.default_rng(0), level=1.0)
@@ -263,7 +263,12 @@ def test_channels_that_a_function_reads_are_part_of_its_fingerprint():
     [
         ("my_model", {}, "That is text"),
         (np.ones((8, 2, 2)), {}, "dict of the arrays h, f and g"),
-        ({"h": np.ones((8, 2, 2))}, {}, "named h, f and g"),
+        ({"h": np.ones((8, 2, 2))}, {}, "'effin', which needs a relay, but channel.source has no f and g.*ic-fs"),
+        ({"x": np.ones((8, 2, 2))}, {}, r"named h, f and g.*holds x \(8, 2, 2\)"),
+        (rayleigh, {"channel.variables": "Hd"}, r"channel\.variables is 'Hd'. Give a table"),
+        (rayleigh, {"channel.variables": {"Hd": "h"}}, "stands on the right"),
+        (rayleigh, {"eavesdroppers.antennas": 2}, r"eavesdroppers\.antennas is 2, but .* has 1.*rx antenna"),
+        (rayleigh, {"network.base_station_antennas": 2}, "base_station_antennas is 2, but .* has 1.*last axis"),
         (lambda: None, {}, "first argument takes a NumPy generator"),
         (lambda rng, level: None, {}, r"\[parameters\]"),
         (lambda rng: None, {}, "type NoneType holds no channels"),
@@ -302,6 +307,68 @@ def test_suspicious_gains_and_delays_warn_with_their_cause():
     assert "normalize_delays=False" in cautions(normalized)
     assert "delay 0" not in cautions(normalized, layout | {"layout.time_of_flight": True})
     assert not cautions(normalized | {"g_delays_s": np.arange(1, 9) * 1e-8})
+
+
+@pytest.mark.parametrize("offset_s", [0, 2e-11, 1e-6])
+def test_delays_from_each_links_first_path_run_with_a_warning(offset_s):
+    rng = np.random.default_rng(0)
+    arrays = responses(rng, subcarriers=3)
+    for name in "hfg":
+        arrays[f"{name}_delays_s"] = np.c_[[0, 1e-7, 3e-7]][..., None] + rng.uniform(-2e-11, 2e-11, SIZES[name])
+    with pytest.warns(linksim.LinksimWarning, match="times of flight are missing"):
+        rates = study({name: a + offset_s * ("delays" in name) for name, a in arrays.items()}).blocks["rate"]
+    if offset_s < 1e-9:
+        with pytest.warns(linksim.LinksimWarning, match="times of flight are missing"):
+            exact = study({name: a.round(9) if "delays" in name else a for name, a in arrays.items()})
+        np.testing.assert_allclose(rates, exact.blocks["rate"], rtol=1e-3)
+
+
+def test_zeros_and_parts_along_an_axis_warn():
+    arrays = responses(np.random.default_rng(0), (4,))
+    zeros = {name: 0 * array for name, array in arrays.items()}
+    assert re.search("(?s)zeros in h in every drop.*zeros in f and g.*for effin", cautions(zeros))
+    assert "in 75 % of the drops" in cautions(arrays | {"h": arrays["h"] * np.eye(4)[0, :, None, None, None]})
+    assert not cautions(arrays | {"f": zeros["f"]}, {"schemes": ["ic-fs"]})
+    assert "real and imaginary parts" in cautions({name: [a[0].real, a[0].imag] for name, a in arrays.items()})
+
+
+@pytest.mark.parametrize("draw", [responses, traced])
+def test_h_alone_gives_the_schemes_without_a_relay_what_all_three_give(draw):
+    arrays, keys = draw(np.random.default_rng(0), level=1.0), {"schemes": ["ic-fs", "ic-os"], "ofdm.waveform": True}
+    direct = {name: array for name, array in arrays.items() if name[0] == "h"}
+    alone, whole = (study(source, keys).blocks["secrecy_rate"] for source in (direct, arrays))
+    np.testing.assert_allclose(alone, whole, rtol=5e-3 if draw is traced else 1e-12)  # g can shift the FFT window
+    assert alone.max() > 1
+
+    def mine(channels, tx_power, relay_power):
+        assert channels.antennas == 5 and not channels.f.any() and not channels.g.any()
+        return linksim.design("ic-fs", channels, tx_power, relay_power)
+
+    with pytest.warns(linksim.LinksimWarning, match="no f and g, so the relay's links are 0 for mine"):
+        own = study(direct, {"schemes": [mine], "network.relay_antennas": 5})
+    np.testing.assert_allclose(own.blocks["secrecy_rate"], alone[:2])
+
+
+def test_a_path_turns_at_its_doppler_shift_and_the_controller_knows_how_fast():
+    arrays = traced(np.random.default_rng(0), level=1.0)
+    shifts_hz = np.random.default_rng(1).choice([-70, 70], arrays["h"].shape)
+    moving = point(arrays | {"h_doppler_hz": shifts_hz, "g_doppler_hz": 10})
+    drop = moving.realize(0)
+    later = arrays["h"] * np.exp(2j * np.pi * shifts_hz * 3e-3)
+    np.testing.assert_allclose(drop.h.at(np.array([0, 3e-3]))[1], later.transpose(1, 2, 0))
+    assert (drop.h.moving, drop.f.moving, drop.g.moving) == (True, False, True)
+    assert moving.setup.feedback.correlation(5e-4) == pytest.approx(np.cos(2 * np.pi * 70 * 5e-4), abs=1e-4)
+    assert point(arrays | {"h_doppler_hz": 0}).physics == point(arrays).physics != moving.physics
+    assert "outdated CSI only in h and g" in cautions(arrays | {"f_doppler_hz": 3})
+
+
+def test_outdated_csi_of_moving_paths_leaks_on_the_samples():
+    arrays = traced(np.random.default_rng(0), level=1.0)
+    arrays["h_doppler_hz"] = np.random.default_rng(1).uniform(-50, 50, arrays["h"].shape)
+    keys = {"ofdm.subcarriers": 24, "ofdm.waveform": True, "sweep.csi.feedback_delay_ms": [0, 4], "power.relay_db": 50}
+    blocks = study(arrays, keys).blocks.groupby("csi.feedback_delay_ms")[["leakage", "rate", "measured_rate"]].sum()
+    assert 0 < 3 * blocks["leakage"][0] < blocks["leakage"][4]
+    assert not cautions(arrays, keys)
 
 
 @pytest.mark.parametrize(
