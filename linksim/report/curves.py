@@ -90,10 +90,8 @@ def _legend(ax: Axes, traces: list[Trace], phrases: list[str]) -> dict[str, Arti
     schemes, variants = {trace.style["label"]: trace.style for trace in traces}, list(dict.fromkeys(phrases))
     if len(schemes) + len(variants) >= len(traces):
         return entries
-    colours = {
-        label: Line2D([], [], **style | {"linestyle": "none", "markeredgewidth": 1.4})
-        for label, style in schemes.items()
-    }
+    plain: dict[str, Any] = {"linestyle": "none", "markeredgewidth": 1.4}
+    colours: dict[str, Artist] = {label: Line2D([], [], **style | plain) for label, style in schemes.items()}
     grey: dict[str, Any] = {"color": "0.4", "marker": "o", "markersize": 5, "markerfacecolor": "none", "linewidth": 1.2}
     dashes = {literal(phrase): Line2D([], [], **grey | _variant(index, "0.4")) for index, phrase in enumerate(variants)}
     curves = {trace.artists[0] for trace in traces}

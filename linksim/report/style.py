@@ -91,8 +91,9 @@ def finish(
         # A column has no room for a legend among the curves.
         above: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.45, 1), "borderaxespad": 0.2}
         above |= {"ncols": legend_columns(labels, 2.9), "columnspacing": 1, "labelspacing": 0.25, "handletextpad": 0.5}
-        look = {"fontsize": "small", "frameon": False, "handlelength": 2.8} | (above if is_journal(ax.figure) else {})
-        vars(ax.legend(entries.values(), labels, **look))["entries"] = entries  # for a legend that panels share
+        look = above if is_journal(ax.figure) else {}
+        legend = ax.legend(entries.values(), labels, fontsize="small", frameon=False, handlelength=2.8, **look)
+        vars(legend)["entries"] = entries  # for a legend that panels share
     return ax
 
 

@@ -72,7 +72,7 @@ def plot_sweep(
     studies, ax = _studies(results), axis(ax, journal)
     first, names = next(iter(studies.values())), printed(ax, names)
     key = key or next((name for name in first.swept if name != by), "scheme")
-    columns = list(column) if isinstance(column, list | tuple) and column else [column]
+    columns: list[Any] = list(column) if isinstance(column, list | tuple) and column else [column]
     if theory is None:
         theory = all(name in ("ber", "eve_ber") for name in columns) and key in ("power.snr_db", "power.ebn0_db")
     schemes, traces = _chosen(schemes, studies.values()), []

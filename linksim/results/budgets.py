@@ -29,12 +29,12 @@ def excess_columns(summary: pd.DataFrame, manifest: Manifest, reader: Reader) ->
     means = [np.split(summary[name].to_numpy(float), np.cumsum(users)[:-1]) for name in ("tx_power", "relay_power")]
     factors = np.full((2, len(users)), np.nan)
     for index, curve in enumerate(manifest.curves):
-        spent = [mean[index] for mean in means]
+        spent, budgets = [mean[index] for mean in means], _budgets(manifest.scenario, curve)
         with suppress(InputError):  # damaged parts are named when they are asked for
             if manifest.fingerprints[curve.scheme] != "built-in":
                 spent = [reader.values(index, name)[0].max(axis=0, initial=0) for name in ("tx_power", "relay_power")]
         with np.errstate(divide="ignore", invalid="ignore"):
-            factors[:, index] = list(map(np.fmax.reduce, map(np.divide, spent, _budgets(manifest.scenario, curve))))
+            factors[:, index] = [np.fmax.reduce(power / budget) for power, budget in zip(spent, budgets, strict=True)]
     tx, relay = np.repeat(np.where(factors > 1 + _SLACK, factors, np.nan), users, axis=1)
     return {"tx_over_budget": tx, "relay_over_budget": relay}
 

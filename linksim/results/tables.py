@@ -27,7 +27,7 @@ def batch_columns(batch: Batch) -> dict[str, Any]:
 def block_columns(batch: Batch, layout: bool) -> dict[str, Any]:
     """`batch_columns` with the sums, the error ratios, NaN where nothing was sent, and a layout's coordinates."""
     with np.errstate(invalid="ignore"):
-        ratios = {
+        ratios: dict[str, Any] = {
             name: (block_values(batch.records, count) / block_values(batch.records, str(total))).ravel()
             for name, (count, total, *_) in RATIOS.items()
         }
