@@ -42,6 +42,9 @@ nav:
   - Codes: [codes.md, link-adaptation.md, wiretap.md]
   - Methods:
       - methods/channel-models.md
+      - methods/intervals.md
+      - methods/storage.md
+      - methods/figures.md
   - Evidence: [validation.md, performance.md]
   - reference.md
   - contributing.md

@@ -38,7 +38,7 @@ def digest(content: Any) -> str:
 
 @dataclass(frozen=True)
 class Manifest:
-    """The study last asked of a folder. docs/results.md describes the fields."""
+    """The study last asked of a folder. docs/methods/storage.md describes the fields."""
 
     scenario: dict[str, Any]
     versions: dict[str, str]

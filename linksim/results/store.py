@@ -1,4 +1,4 @@
-"""Where finished work is kept: a folder, or memory. docs/results.md describes the folder."""
+"""Where finished work is kept: a folder, or memory. docs/methods/storage.md describes the folder."""
 
 import os
 import re
