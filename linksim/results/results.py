@@ -267,6 +267,7 @@ class Results:
         table: str = "summary",
         columns: Sequence[str] | None = None,
         *,
+        at: Mapping[str, Any] | None = None,
         user: User | None = None,
         unit: str | None = None,
         names: Names = True,
@@ -279,6 +280,7 @@ class Results:
         Args:
             columns: the ones to write after the swept keys, the scheme, the drop, the block and the user. By default
                 all; for a paper's table, the secret bits or the sum secrecy rate.
+            at: swept values; by default all points.
             user: one user's number, or "all" for all together. By default each, and in a paper's table "all".
             unit, names: for a paper's table, as in `plot_sweep`.
             intervals: whether each column comes with its interval.
@@ -296,12 +298,12 @@ class Results:
             raise InputError(f"There is no table {table!r}. {suggest(table, _EXPORTS)}")
         encode = exports.encoder(path, table, self._store.manifest)
         if path.suffix.lower() == ".tex" and table in ("summary", "pooled"):
-            paper = comparison(self, columns, "all" if user is None else user, unit, names, intervals)
+            paper = comparison(self, columns, at or {}, "all" if user is None else user, unit, names, intervals)
             return write_atomically(path, paper.encode())
         if unit or names is not True:
             raise InputError(f"unit and names are for the summary as .tex, but this is {table!r} as {path.name}.")
         frame = self.pooled if (table, user) == ("summary", "all") else getattr(self, table)
-        frame = rows_at(frame, {} if user is None else {"user": user})
+        frame = rows_at(frame, {**(at or {}), **({} if user is None else {"user": user})})
         if not intervals:
             frame = frame.drop(columns=[name + end for name in frame for end in ("_low", "_high")], errors="ignore")
         return write_atomically(path, encode(frame if columns is None else self._narrowed(frame, columns)))

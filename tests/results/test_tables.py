@@ -149,5 +149,8 @@ def test_an_export_takes_one_user_or_all_together(curves, tmp_path):
         curves.export(tmp_path / "t.csv", columns=["ber"], user=user, intervals=False)
         written = pd.read_csv(tmp_path / "t.csv")
         assert (list(written)[-1], written["ber"].tolist()) == ("ber", pytest.approx(table["ber"].tolist()))
+    for ending, lines in (("csv", 1 + 9), ("tex", 11)):
+        curves.export(tmp_path / f"one.{ending}", at={"power.snr_db": 10})
+        assert len((tmp_path / f"one.{ending}").read_text().splitlines()) == lines
     with pytest.raises(InputError, match="are for the summary as"):
         curves.export(tmp_path / "t.csv", unit="bit/s/Hz")

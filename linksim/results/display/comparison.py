@@ -3,12 +3,13 @@
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from linksim.errors import InputError
 from linksim.results.curve import POWERS, QUANTITIES, RATIOS
 from linksim.results.display import measures
 from linksim.results.display.latex import ESCAPES, checked
@@ -25,6 +26,7 @@ _COLUMN_PT, _DIGIT_PT, _GAP_PT = 229, 4.7, 8
 def comparison(
     results: "Results",
     columns: Sequence[str] | None,
+    at: Mapping[str, Any],
     user: measures.User,
     unit: str | None,
     names: Names,
@@ -34,14 +36,17 @@ def comparison(
 
     Each of `columns` has a panel. Schemes that do not fit side by side go on in a further panel.
     """
+    if "scheme" in at:
+        raise InputError("A paper's table has all schemes. Give `at` swept keys only.")
     count, printed = len(results.scenario["schemes"]), measures.scheme_names(results, names)
-    points = rows_at(results.summary, {"user": 1 if user == "all" else user})[list(results.swept)][::count]
+    points = rows_at(results.summary, {**at, "user": 1 if user == "all" else user})
+    points = points[[key for key in results.swept if key not in at]][::count]
     keys = [
         _Column(f"{name_of(key)}{_in(unit_of(key))}", [[value_text(v)] for v in points[key].tolist()]) for key in points
     ]
     panels = []
     for column in columns or [measures.headline(results)]:
-        rows, title = _panel(results, column, user, unit)
+        rows, title = _panel(results, column, at, user, unit)
         cells = [_cells(rows[rows["scheme"] == scheme], column, intervals, rows) for scheme in printed]
         panels.append((title, list(map(_Column, printed.values(), cells))))
     left = _COLUMN_PT - sum(key.width_pt + _GAP_PT for key in keys) + _GAP_PT
@@ -69,7 +74,9 @@ class _Column:
 
     def __init__(self, heading: str, cells: list[list[str]]) -> None:
         digits = max(_digits(line) * (0.8 if place else 1) for cell in cells for place, line in enumerate(cell))
-        self.heading = textwrap.wrap(heading, max(int(digits), 9), break_long_words=False) or [""]
+        self.heading = textwrap.wrap(
+            heading, max(int(digits), 9, min(len(heading) // 3 + 2, 13)), break_long_words=False
+        ) or [""]
         self.cells, self.width_pt = cells, _DIGIT_PT * max(digits, *map(_digits, self.heading))
 
 
@@ -82,13 +89,15 @@ def _in(unit: str | None) -> str:
     return f" ({unit})" if unit else ""
 
 
-def _panel(results: "Results", column: str, user: measures.User, unit: str | None) -> tuple[pd.DataFrame, str]:
+def _panel(
+    results: "Results", column: str, at: Mapping[str, Any], user: measures.User, unit: str | None
+) -> tuple[pd.DataFrame, str]:
     """A column's rows and title. In a table with rates and ratios, `unit` is for the rates."""
     if column in results.summary and column not in (*QUANTITIES, *results.derived):  # such as drops or bits
-        rows = rows_at(results.pooled if user == "all" else results.summary, {"user": user})
+        rows = rows_at(results.pooled if user == "all" else results.summary, {**at, "user": user})
         return rows.assign(value=rows[column], low=np.nan, high=np.nan), name_of(column)
     unit = unit if measures.own_unit(results, column) else None
-    return measures.measure(results, column, {}, user, unit), measures.label(results, column, user, unit)
+    return measures.measure(results, column, at, user, unit), measures.label(results, column, user, unit)
 
 
 def _cells(rows: pd.DataFrame, column: str, intervals: bool, panel: pd.DataFrame) -> list[list[str]]:
@@ -97,7 +106,8 @@ def _cells(rows: pd.DataFrame, column: str, intervals: bool, panel: pd.DataFrame
         return [[str(value)] for value in rows["value"]]
     largest = np.nanmax([0, *panel["value"].abs()])
     largest = 0 if largest < 1e-12 else largest  # rounding errors, as of a neutralized leakage
-    powers = 0 < largest < 0.01 or largest > 1e6 or (column in RATIOS and panel["value"].between(1e-300, 0.01).any())
+    small = panel["value"].between(1e-300, 0.01 if column in RATIOS else largest / 100 * (largest < 1)).any()
+    powers = small or 0 < largest < 0.01 or largest > 1e6
     decimals = max((3 if largest > 1 else 2) - math.floor(math.log10(largest or 1)), 0)
 
     def number(value: float) -> str:
