@@ -26,6 +26,8 @@ MOST_PHASE_BITS = 16
 _FEW_ELEMENTS = 32
 # Those draws times the subcarriers, and how many of them go on.
 _POOL, _FINALISTS = 2**14, 4
+# Up to this many subcarriers times elements a step costs little more than NumPy's calls, so L-BFGS takes more.
+_CHEAP = 2**13
 # The local search weighs this many changes of one element at a time.
 _MOVES = 32
 
@@ -74,8 +76,8 @@ def surface(
     patterns = np.unique(np.vstack([np.eye(channels.users), np.ones(channels.users)]) * (tx_power > 0), axis=0)
     patterns = patterns[patterns.any(axis=1) | (len(patterns) == 1), :, None].repeat(channels.subcarriers, axis=2)
 
-    starts = np.array([_climb(cascade, _aligned(cascade, powers), powers, 20 if few else 6) for powers in patterns])
-    finalists = _best(cascade, starts, patterns, _FINALISTS if few else 1)
+    starts = np.array([_start(cascade, powers) for powers in patterns])
+    finalists = _best(cascade, starts, patterns, _FINALISTS if few else 2)
     found = [_alternate(cascade, phases, 0.0) for phases in finalists]
     if step:
         found = [_alternate(cascade, (each.phases / step).round() * step, step) for each in found]
@@ -154,9 +156,19 @@ def _draft(beams: ComplexArray, powers: FloatArray) -> Draft:
     return Draft(beams, np.multiply.outer([1.0, 0.0], powers[:, None].repeat(beams.shape[2], axis=1)))
 
 
-def _aligned(cascade: _Cascade, powers: FloatArray) -> FloatArray:
-    """The phases that do most, to first order, for a surface that hardly reflects. For a flat link, the best."""
-    return np.angle(cascade.slope(np.full(cascade.elements, 1e-9 + 0j), powers)[1])
+def _start(cascade: _Cascade, powers: FloatArray) -> FloatArray:
+    """Good phases for a pattern of powers.
+
+    They begin as those that do most, to first order, for a surface that hardly reflects: for a flat link, the best.
+    Where users share the band, the first deep null would stall the ascent, so their powers rise from the noise in
+    stages, as in a penalty method.
+    """
+    phases = np.angle(cascade.slope(np.full(cascade.elements, 1e-9 + 0j), powers)[1])
+    snr = 1 + power(cascade.composite(np.zeros((1, cascade.elements)))).mean()
+    stages = min(math.ceil(math.log(snr, 30)), 4) if powers[:, 0].sum() > 1 else 0
+    for level in np.geomspace(1 / snr, 1, stages + 1)[:-1]:
+        phases = _climb(cascade, phases, level * powers, 10)
+    return _climb(cascade, phases, powers, 15 if stages else 5)
 
 
 def _climb(cascade: _Cascade, phases: FloatArray, powers: FloatArray, steps: int) -> FloatArray:
@@ -168,6 +180,7 @@ def _climb(cascade: _Cascade, phases: FloatArray, powers: FloatArray, steps: int
         value, slope = cascade.slope(coefficients, powers)
         return -value, 2 * stride * (slope.conj() * coefficients).imag
 
+    steps *= 1 if powers.shape[1] * len(phases) > _CHEAP else 3
     options = {"maxfun": steps, "maxls": 8, "ftol": 1e-6, "gtol": 0}
     return phases + stride * minimize(loss, np.zeros(len(phases)), jac=True, method="L-BFGS-B", options=options).x
 
@@ -206,7 +219,7 @@ def _alternate(cascade: _Cascade, phases: FloatArray, step: float) -> _Found:
     for _ in range(3):
         if not best.powers.any():
             break
-        phases = _flip(cascade, phases, best.powers, step) if step else _climb(cascade, phases, best.powers, 15)
+        phases = _flip(cascade, phases, best.powers, step) if step else _climb(cascade, phases, best.powers, 12)
         if np.array_equal(phases, best.phases):
             break
         before, best = best.value, max(best, _allocate(cascade, phases), key=lambda each: each.value)

@@ -72,11 +72,11 @@ def _better(new: Result, old: Result) -> Result:
 def _step_powers(last: Result, reading: Reading, sizes: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The next powers, the multipliers with which they spend each budget to first order, and the moves of log p."""
     powers, slope = last.draft.powers, reading.benefit - reading.cost
-    weights = 2 * sizes / (abs(reading.benefit) + abs(reading.cost) + last.multipliers + TINY)
+    weights = 2 * sizes / (abs(reading.benefit) + abs(reading.cost) + abs(last.multipliers) + TINY)
     weights = np.minimum(weights, _REACH / (abs(slope - last.multipliers) + TINY))
     used, pull = band_mean(powers), weights * powers
     multipliers = (band_mean(pull * slope) + used * np.log(used + TINY)) / (band_mean(pull) + TINY)
-    multipliers = np.maximum(multipliers, reading.overhead.clip(0))
+    multipliers = np.maximum(multipliers, reading.overhead)
     moves = (weights * (slope - multipliers)).clip(-_REACH, _REACH)
     powers = powers * np.exp(moves)
     return powers / band_mean(powers).clip(1), multipliers, moves

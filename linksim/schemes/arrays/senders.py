@@ -29,6 +29,8 @@ from linksim.schemes.solvers.market import choose_offers
 # Up to this many users every set is tried; beyond, each user alone and the strongest 2, 3, … on each subcarrier.
 _ALL_SETS = 4
 _SAMPLE = 32
+# Where the starts at lower power lie: the mean SNR, and the mean distortion over the noise.
+_MODERATE_SNR, _QUIET = 100, 0.5
 # A candidate matters if it adds this share to what those before it give on the sample.
 _MATTERS = 2e-3
 # Candidates are improved together while their covariances have no more entries than this, which bounds the memory.
@@ -53,41 +55,61 @@ class _Candidates(NamedTuple):
 
 def search(problem: Problem, beams: ComplexArray | None = None) -> Choice:
     """The best design found for one band. With `beams`, (T, K, 1, M), those stay, and there is no artificial noise."""
-    free, (rows, antennas, _, _, count) = beams is None, problem.h.shape
+    steer = beams is None and problem.h.shape[1] > 1
+    found = [_polish(problem, *_offer(problem, beams, steer), steer)]
+    if problem.distortion is not None:
+        # Distortion crosses from one candidate's subcarriers to another's, and far above the noise it leaves the
+        # objective flat in the total powers. So a second start ignores it, at powers that keep it below the noise.
+        own = np.arange(problem.h.shape[2])
+        level = _QUIET / max(problem.distortion[own, own, own].real.mean(), _QUIET)
+        quiet = problem._replace(h=problem.h * np.sqrt(level), variance=problem.variance * level, distortion=None)
+        draft, served = _offer(quiet, beams, steer)
+        found.append(_polish(problem, draft._replace(powers=draft.powers * level), served, steer))
+    return max(found, key=lambda choice: choice.result.totals[0])
+
+
+def _offer(problem: Problem, beams: ComplexArray | None, steer: bool) -> tuple[Draft, BoolArray]:
+    """A few drafts with their senders, in which each subcarrier has taken one of the improved candidates."""
+    jam, (rows, antennas, users, _, count) = beams is None, problem.h.shape
     if beams is None:
         mask = np.eye(rows)[:, :, None, None, None] * problem.listening * np.ones(count)
         beams = steer_beams(problem.h, mask, 1 + (problem.variance * problem.listening).sum(axis=0))
-    steer, band = free and antennas > 1, np.arange(count)
-    candidates = _candidates(problem, beams, jam=free)
-    if count > 2 * _SAMPLE:
+    candidates, band, small = _candidates(problem, beams, jam), np.arange(count), count <= 2 * _SAMPLE
+    # Noise that nothing nulls flattens the objective too, so with one antenna the ascent starts at a moderate SNR.
+    level = min(1, _MODERATE_SNR / (power(problem.h).mean() + TINY)) if jam and antennas == 1 else 1
+    levels = np.full((2, users, 1, 1), level) / (1 + candidates.noisy[:, None])
+    if not small:
         sample = (np.arange(_SAMPLE) * 2 + 1) * count // (2 * _SAMPLE)
-        trial = _improve(problem, beams, candidates, sample, 6, steer)
+        trial = _improve(problem, beams, candidates, sample, 6, steer, levels)
         kept = _that_matter(trial)
         candidates = _Candidates(candidates.served[:, kept], candidates.noisy[kept])
         levels = trial.draft.powers[:, :, kept].mean(axis=-1, keepdims=True)
-        offers = _improve(problem, beams, candidates, band, 4, steer, levels)
-    else:
-        offers = _improve(problem, beams, candidates, band, 10, steer)
+    offers = _improve(problem, beams, candidates, band, 10 if small else 4 if count > 200 else 8, steer, levels)
 
     # A small band costs little more than NumPy's calls, so there the best candidate with and without noise goes on too.
     choices = [_choose(offers)]
-    if count <= 2 * _SAMPLE:
-        for kind in np.unique(candidates.noisy):
-            choices.append(np.full(count, np.where(candidates.noisy == kind, offers.totals, -np.inf).argmax()))
+    for kind in np.unique(candidates.noisy) if small else ():
+        choices.append(np.full(count, np.where(candidates.noisy == kind, offers.totals, -np.inf).argmax()))
     chosen = np.unique(choices, axis=0)
-    wide, served = problem.take(np.tile(band, (len(chosen), 1))), candidates.served[:, chosen, band]
     powers = offers.draft.powers[:, :, chosen, band]
-    noise = _noise(wide, served) if powers[1].any() else None
-    draft = Draft(offers.draft.beams[:, :, chosen, band], powers / band_mean(powers).clip(1), noise)
-    steps, tolerance = (200, 1e-7) if count <= 8 else (40, 1e-5) if count <= 2 * _SAMPLE else (15, 2e-4)
-    found = ascend(wide, draft, steps, steer=steer, tolerance=tolerance)
+    draft = Draft(offers.draft.beams[:, :, chosen, band], powers / band_mean(powers).clip(1))
+    return draft, candidates.served[:, chosen, band]
+
+
+def _polish(problem: Problem, drafts: Draft, served: BoolArray, steer: bool) -> Choice:
+    """The best of the drafts after a last ascent."""
+    _, number, count = served.shape
+    wide = problem.take(np.tile(np.arange(count), (number, 1)))
+    noise = _noise(wide, served) if drafts.powers[1].any() else None
+    steps, tolerance = (200, 1e-7) if count <= 8 else (40, 2e-5) if count <= 200 else (12, 3e-4)
+    found = ascend(wide, drafts._replace(noise=noise), steps, steer=steer, tolerance=tolerance)
     best = [found.totals.argmax()]
     noise = noise and Noise(noise.covariance[..., best, :], noise.dimensions[:, best])
     draft = Draft(found.draft.beams[:, :, best], found.draft.powers[:, :, best], noise)
-    return Choice(prune(problem, Result(draft, found.value[:, best], found.multipliers[:, best])), served[:, best])
+    return Choice(_prune(problem, Result(draft, found.value[:, best], found.multipliers[:, best])), served[:, best])
 
 
-def prune(problem: Problem, found: Result) -> Result:
+def _prune(problem: Problem, found: Result) -> Result:
     """The design without the streams and the noise that give next to nothing."""
     reading, least = assess(problem, found.draft), _NEGLIGIBLE * found.value.clip(0).mean()
     sends = found.value > least
@@ -118,9 +140,9 @@ def _improve(
     subcarriers: IntArray,
     steps: int,
     steer: bool,
-    levels: FloatArray | None = None,
+    levels: FloatArray,
 ) -> Result:
-    """Each candidate after an ascent on these subcarriers, from even powers or from these `levels`, (2, K, C, 1)."""
+    """Each candidate after an ascent on these subcarriers, from even powers at these `levels`, (2, K, C, 1)."""
     rows, antennas, users = problem.h.shape[:3]
     served, parts = candidates.served[..., subcarriers], []
     size = max(1, _BATCH // (max(rows, antennas) ** 2 * users * len(subcarriers)))
@@ -129,8 +151,7 @@ def _improve(
         for batch in np.array_split(kind, -(-len(kind) // size)) if len(kind) else ():
             columns, sends = np.tile(subcarriers, (len(batch), 1)), served[:, batch]
             part = problem.take(columns)
-            powers = np.array([sends, noisy & (~sends | (antennas > 1))], float)
-            powers = powers / powers.sum(axis=0).clip(1) if levels is None else powers * levels[:, :, batch]
+            powers = np.array([sends, noisy & (~sends | (antennas > 1))]) * levels[:, :, batch]
             start = Draft(beams[:, :, 0].take(columns, axis=-1), powers, _noise(part, sends) if noisy else None)
             found = ascend(part, start._replace(powers=powers / band_mean(powers).clip(1)), steps, steer=steer)
             parts.append((found.draft.beams, found.draft.powers, found.value, found.multipliers))
@@ -155,7 +176,7 @@ def _choose(offers: Result) -> IntArray:
     values, usage = offers.value.sum(axis=0), offers.draft.powers.sum(axis=0)
     count, choice = values.shape[1], values.argmax(axis=0)
     won = usage[:, choice, np.arange(count)]
-    worth = count * (won * offers.multipliers[:, choice, 0]).sum(axis=1) / (won.sum(axis=1) + TINY)
+    worth = count * (won * offers.multipliers[:, choice, 0].clip(0)).sum(axis=1) / (won.sum(axis=1) + TINY)
     stiffness = worth + 1e-3 * values.max(axis=0).clip(0).sum() + TINY
     choose_offers(values.T.copy(), usage.T.copy() / count, worth, stiffness, -1, choice)
     return choice
