@@ -42,6 +42,7 @@ nav:
   - Codes: [codes.md, link-adaptation.md, wiretap.md]
   - Methods:
       - methods/channel-models.md
+      - methods/channel-files.md
       - methods/intervals.md
       - methods/storage.md
       - methods/figures.md

@@ -113,7 +113,7 @@ def _stacked(name: str, cells: list[Tree], matlab: bool, padding: float | None) 
     kind = np.result_type(np.float32, *{drop.dtype for drop in drops.values()})
     values = np.full((len(cells), *shape), padding or 0, kind)
     for number, drop in drops.items():
-        values[number - 1, *map(slice, drop.shape)] = drop
+        values[number - 1][tuple(slice(length) for length in drop.shape)] = drop
     return Stored(values, stacked=True, ragged=tuple(ragged))
 
 

@@ -44,7 +44,8 @@ class Survey:
     @classmethod
     def of(cls, parts: Iterable[Links]) -> "Survey":
         """The survey of the drops in all the parts, of which only one is held at a time."""
-        powers, squares, spans_s, real, starts_s = [], [], [], True, [np.empty(0)]
+        powers, squares, spans_s, real = [], [], [], True
+        starts_s: list[FloatArray] = [np.empty(0)]
         for links in parts:
             shape = shape_of(links)
             powers.append([link_powers(part) for part in links])
