@@ -6,6 +6,7 @@ A variable's *role* is the usual name of what it holds, such as h or f_delays_s.
 import re
 import warnings
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -87,11 +88,11 @@ class _Scope:
     def __init__(self, struct: dict[str, Tree], stated: Mapping[str, str]) -> None:
         self.members, self._stated = members_of(struct), stated
         taken = {key for name in stated.values() for key in self._spelled(name)}
-        self._free = [key for key in self.members if key not in taken]
+        self._free = tuple(key for key in self.members if key not in taken)
 
     def stem(self, link: str) -> str:
         """The name of a link's gains, less any mark of a real part."""
-        return re.sub(rf"(?i)[_.]?({_REAL})$|^(real_?|re_)", "", self._stated.get(link, link))
+        return re.sub(rf"(?i)[_.]?({_REAL})$|^(real_?|re_)", "", self._stated[link]) if link in self._stated else link
 
     def candidates(self, role: str) -> list[str]:
         """The variables that could play a role. For gains that come in two parts, these are the real ones."""
@@ -110,15 +111,15 @@ class _Scope:
 
     def keys(self) -> dict[str, str]:
         """The variable in each role that is filled."""
-        found = {role: keys for role in ROLES if (keys := self.candidates(role))}
+        links = [link for link in LINKS if self.candidates(link)]
+        found = {role: keys for role in ROLES if role.startswith(tuple(links)) and (keys := self.candidates(role))}
         for role, keys in found.items():
             if len(keys) > 1:
                 raise _NamingError(
                     f"it has both {' and '.join(sorted(keys, reverse=True)[:2])}, which is ambiguous. Save only one, "
                     f'or choose with channel.variables = {{ {role} = "{keys[0]}" }}.'
                 )
-        links = [link for link in LINKS if link in found]
-        chosen = {role: keys[0] for role, keys in found.items() if role.startswith(tuple(links))}
+        chosen = {role: keys[0] for role, keys in found.items()}
         if ("f" in links) != ("g" in links):
             there, missing = ("f", "g") if "f" in links else ("g", "f")
             raise _NamingError(
@@ -166,12 +167,18 @@ class _Scope:
         return [name] if name in self.members else [key for key in self.members if key.lower() == name.lower()]
 
     def _like(self, pattern: str) -> list[str]:
-        return list(filter(re.compile(pattern, re.IGNORECASE).fullmatch, self._free))
+        return list(_matching(pattern, self._free))
 
     def _marked(self, link: str, words: str) -> list[str]:
         return self._like(_with_mark(self.stem(link), words))
 
 
+@lru_cache(maxsize=256)  # a function's arrays come under the same names in every drop
+def _matching(pattern: str, names: tuple[str, ...]) -> list[str]:
+    return list(filter(re.compile(pattern, re.IGNORECASE).fullmatch, names))
+
+
+@lru_cache(maxsize=256)
 def _with_mark(stem: str, words: str) -> str:
     """The pattern of a name with one of the words before or after it."""
     return f"{re.escape(stem)}[_.]?({words})|({words})_?{re.escape(stem)}"
