@@ -39,7 +39,7 @@ SCHEMES: dict[str, Scheme] = {
     "ic-os": baselines.ic_os,
     "uniform": beams.uniform,
     "goel-negi": beams.goel_negi,
-    "beamforming": beamforming,
+    "beamforming": beamforming.beamforming,
     "surface": surface,
 }
 
@@ -47,7 +47,7 @@ _SIGNATURES = {id(function): inspect.signature(function) for function in SCHEMES
 # These design for one antenna at each base station, and get the effective channels of the option `beams`.
 _ON_BEAMS = {id(function) for name, function in SCHEMES.items() if not BUILT_IN[name].arrays}
 # These need no active relay, so nothing can interfere with itself.
-_NO_LOOP = (beams.uniform, beams.goel_negi, beamforming, surface)
+_NO_LOOP = (beams.uniform, beams.goel_negi, beamforming.beamforming, surface)
 # Under self-interference, these are not tried with smaller budgets.
 _FIXED_BUDGET = (baselines.repeater_fs, baselines.repeater_os, baselines.ic_fs, baselines.ic_os, jammer)
 
@@ -171,6 +171,7 @@ def check_size(
     antennas: int,
     solver: str = "water-filling",
     eve_antennas: int = 0,
+    station_antennas: int = 1,
     **options: Any,
 ) -> None:
     """Raise at once the `InputError` that the named scheme would raise for these sizes and the options it takes.
@@ -185,7 +186,9 @@ def check_size(
     elif scheme == "optin-dense":
         optin_dense.check_size(users, subcarriers, antennas, eve_antennas)
     elif scheme == "goel-negi":
-        beams.check_size(options.get("station_antennas", 1), options.get("noise_share", 0.5))
+        beams.check_size(station_antennas, options.get("noise_share", 0.5))
+    elif scheme == "beamforming":
+        beamforming.check_size(users, subcarriers, station_antennas, eve_antennas)
     elif scheme == "shielded":
         shielded.check_size(antennas, **{name: value for name, value in options.items() if takes(scheme, name)})
 

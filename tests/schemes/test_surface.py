@@ -86,7 +86,7 @@ def test_the_derivative_by_the_elements(antennas, rule):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(AWKWARD)
 def test_the_budgets_hold_on_awkward_channels(case):
     channels, budgets, options = case

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 from linksim.scenario.sections.section import Section
 from linksim.scenario.values import choice, count, is_list, number, to_number
 from linksim.schemes import SCHEMES, Scheme, takes
-from linksim.schemes.arrays import BEAMS
+from linksim.schemes.arrays.beams import BEAMS
 from linksim.schemes.baselines import REPEATER_GAINS
 from linksim.schemes.effin import SOLVERS
 from linksim.schemes.solvers.utility import OBJECTIVES

@@ -43,7 +43,7 @@ def ascend(problem: Problem, draft: Draft, steps: int, *, steer: bool, tolerance
     `tolerance`.
     """
     reading = assess(problem, draft)
-    sizes, moves = np.ones(draft.powers.shape), np.zeros(draft.powers.shape)
+    sizes, moves = np.ones_like(draft.powers), np.zeros_like(draft.powers)
     best = last = Result(draft, reading.value, np.zeros(reading.overhead.shape))
     calm = 0
     for _ in range(steps):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from linksim.errors import InputError
 from linksim.model import Channels, Design
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.schemes.arrays.beams import arrays
@@ -12,6 +13,8 @@ from linksim.schemes.solvers.utility import Utility, check_range
 
 # Against n antennas whose channels are unknown, noise gets up to 2 n and this many more dimensions of its own.
 _SPARE_DIMENSIONS = 6
+# The search's peak memory for each entry of a station's covariance on a subcarrier, and its limit.
+_BYTES_PER_ENTRY, _MOST_BYTES = 150, 2e9
 
 
 def beamforming(
@@ -41,6 +44,8 @@ def beamforming(
         target_failure: for "secret-bits", the share of blocks that may fail.
     """
     check_range("evm", evm, 0, 1, "a fraction, such as 0.035 for 3.5 %")
+    listening = int(channels.listening.sum(axis=1).max()) + 1 - channels.users
+    check_size(channels.users, channels.subcarriers, channels.station_antennas, listening)
     utility = Utility.of(channels, objective, max_bits, target_failure)
     unit = tx_power / channels.subcarriers
     h = arrays(channels, channels.all_h) * np.sqrt(unit)[:, None]
@@ -60,6 +65,21 @@ def beamforming(
     return Design.from_beams(sent[..., 0], station_noise=sent[..., 1:] if jamming.any() else None)
 
 
+def check_size(users: int, subcarriers: int, station_antennas: int, eve_antennas: int) -> None:
+    """Raise `InputError` if the search would need too much memory, with that many further antennas against a user."""
+    side = max(users + eve_antennas, min(station_antennas, users + _spare(eve_antennas)))
+    if (needed := _BYTES_PER_ENTRY * subcarriers * users * side**2) > _MOST_BYTES:
+        raise InputError(
+            f"beamforming would need {needed / 1e9:.2g} GB for {users} users, {subcarriers} subcarriers and "
+            f"{eve_antennas} further eavesdropping antennas, and may have {_MOST_BYTES / 1e9:g}. Use a narrower band, "
+            "fewer users, or fewer eavesdroppers.antennas."
+        )
+
+
+def _spare(unknown: int) -> int:
+    return 2 * unknown + _SPARE_DIMENSIONS if unknown else 0
+
+
 def _frame(problem: Problem) -> ComplexArray | None:
     """(T, fewer, K, 1, M): a basis of the beams that can be of use, or None if all can.
 
@@ -67,5 +87,5 @@ def _frame(problem: Problem) -> ComplexArray | None:
     """
     known = problem.h.any(axis=(1, 2, 3, 4))
     unknown = int((~known & problem.variance.any(axis=(1, 2, 3))).sum())
-    size = max(int(known.sum()) + (2 * unknown + _SPARE_DIMENSIONS if unknown else 0), 1)
+    size = max(int(known.sum()) + _spare(unknown), 1)
     return orthonormal_basis(problem.h[known], size) if size < problem.h.shape[1] else None

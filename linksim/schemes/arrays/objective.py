@@ -107,8 +107,9 @@ def assess(problem: Problem, draft: Draft) -> Reading:
     (data, jamming), noise, distortion = draft.powers, draft.noise, problem.distortion
     own, utility = np.arange(len(data)), problem.utility
     gains = multiply(problem.h, draft.beams[:, None])[:, 0]
-    by_artificial = 0.0 if noise is None else (noise.covariance * jamming).sum(axis=2)
-    by_distortion = 0.0 if distortion is None else (distortion * band_mean(draft.powers)).sum(axis=2)
+    silence = np.zeros((len(gains), len(gains), 1, 1), complex)
+    by_artificial = silence if noise is None else (noise.covariance * jamming).sum(axis=2)
+    by_distortion = silence if distortion is None else (distortion * band_mean(draft.powers)).sum(axis=2)
     at_ues, at_eves = by_artificial + by_distortion, by_artificial + utility.gaussian * by_distortion
     jammed = noise is not None or (distortion is not None and utility.gaussian)
     leak = _leakage(problem, gains, data, at_eves if jammed else None)
@@ -118,7 +119,7 @@ def assess(problem: Problem, draft: Draft) -> Reading:
     heard = power(gains[: len(own)]) + errors
     spread = errors * (2 * heard - errors) * data
     stray = 0.0 if noise is None else errors**2 * (jamming / noise.dimensions)
-    rest = 1 + (heard * others * data).sum(axis=1) + (at_ues[own, own].real if np.ndim(at_ues) else 0)
+    rest = 1 + (heard * others * data).sum(axis=1) + at_ues[own, own].real
     rest_variance = (spread * others * data + stray * jamming).sum(axis=1)
     rate, by_signal, by_rest, by_signal_variance, by_rest_variance = utility.rate(
         heard[own, own] * data, rest, spread[own, own] * data, rest_variance

@@ -72,7 +72,7 @@ def _offer(problem: Problem, beams: ComplexArray | None, steer: bool) -> tuple[D
     """A few drafts with their senders, in which each subcarrier has taken one of the improved candidates."""
     jam, (rows, antennas, users, _, count) = beams is None, problem.h.shape
     if beams is None:
-        mask = np.eye(rows)[:, :, None, None, None] * problem.listening * np.ones(count)
+        mask = np.eye(rows)[:, :, None, None, None] * problem.listening * np.ones(count, complex)
         beams = steer_beams(problem.h, mask, 1 + (problem.variance * problem.listening).sum(axis=0))
     candidates, band, small = _candidates(problem, beams, jam), np.arange(count), count <= 2 * _SAMPLE
     # Noise that nothing nulls flattens the objective too, so with one antenna the ascent starts at a moderate SNR.
@@ -101,7 +101,7 @@ def _polish(problem: Problem, drafts: Draft, served: BoolArray, steer: bool) -> 
     _, number, count = served.shape
     wide = problem.take(np.tile(np.arange(count), (number, 1)))
     noise = _noise(wide, served) if drafts.powers[1].any() else None
-    steps, tolerance = (200, 1e-7) if count <= 8 else (40, 2e-5) if count <= 200 else (12, 3e-4)
+    steps, tolerance = (200, 1e-7) if count <= _SAMPLE else (40, 2e-5) if count <= 200 else (12, 3e-4)
     found = ascend(wide, drafts._replace(noise=noise), steps, steer=steer, tolerance=tolerance)
     best = [found.totals.argmax()]
     noise = noise and Noise(noise.covariance[..., best, :], noise.dimensions[:, best])

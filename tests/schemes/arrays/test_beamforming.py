@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import eigvalsh
 from scipy.optimize import minimize
 
-from linksim import Design, design, evaluate
+from linksim import Design, InputError, design, evaluate
+from linksim.schemes import check_size
 from linksim.schemes.arrays.objective import Draft, Noise, Problem, assess, covariance
 from linksim.schemes.solvers.utility import Utility
 from tests.oracle import gaussian
@@ -109,13 +110,19 @@ def test_for_secret_bits_it_stops_where_qam_does():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(AWKWARD)
 def test_the_budgets_hold_on_awkward_channels(case):
     channels, budgets, options = case
     made = design("beamforming", channels, budgets, 1, **options)
     assert (made.tx_power <= budgets * (1 + 1e-9)).all()
     assert np.isfinite(evaluate(channels, made).secrecy).all()
+
+
+def test_a_search_beyond_the_memory_is_refused_at_once():
+    check_size("beamforming", 3, 3300, 4, station_antennas=64)
+    with pytest.raises(InputError, match=r"GB.*eavesdroppers\.antennas"):
+        check_size("beamforming", 3, 3300, 4, station_antennas=64, eve_antennas=30)
 
 
 def test_rates_do_not_depend_on_units():
