@@ -4,6 +4,7 @@ import numpy as np
 from pandas.testing import assert_frame_equal
 
 import linksim
+from linksim.network.control.designer import Designer
 from linksim.scenario.scenario import points_of
 
 BASE = {
@@ -57,3 +58,8 @@ def assert_mean(samples, expected, sigmas=4.0, slack=0.0):
 def assert_same(results, expected):
     assert_frame_equal(results.summary, expected.summary, check_exact=True)
     assert_frame_equal(results.blocks, expected.blocks, check_exact=True)
+
+
+def fixed(design, setup):
+    """The designer of a scheme that returns this design whatever the channels."""
+    return Designer(lambda channels, tx_power, relay_power: design, setup, {}, call=lambda *_, **__: design)

@@ -9,8 +9,8 @@ import numpy as np
 
 from linksim.model.channels import Matrices
 from linksim.numerics.algebra import fetch, multiply, row_power
-from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, plain_complex
-from linksim.numerics.lanes import WIDTH, conj, real, root, spread, squared, where
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel, pairs, plain_complex
+from linksim.numerics.lanes import WIDTH, conj, real, root, spread, squared, times_pairs, where
 from linksim.numerics.rows import load, store
 from linksim.numerics.stacks import stack, unstack
 from linksim.numerics.tiles import Tiles, adjoint, scratch, tile
@@ -50,6 +50,19 @@ class BlockReception:
     def information(self) -> FloatArray:
         """(K,), in bit per OFDM symbol."""
         return np.add.reduce(np.log1p(self.sinr)) / math.log(2)
+
+    def equalize(self, received: ComplexArray, user: int, rows: BoolArray) -> ComplexArray:
+        """(T, M): the unit-gain linear MMSE estimates of a user's symbols, from the (d, T, M) grids of these rows."""
+        weights, estimates = stack(self.weights)[user], np.empty(received.shape[1:], complex)
+        weights = weights.reshape(len(weights), -1, received.shape[2])
+        _weigh(pairs(received), pairs(weights), rows.nonzero()[0], estimates.view(float))
+        return estimates
+
+    def error_vectors(
+        self, received: ComplexArray, sent: ComplexArray, user: int, rows: BoolArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """The (T, M) errors on parallel channels that together keep all information, and their expected SINRs."""
+        return self.equalize(received, user, rows) - sent, self.sinr[:, user]
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +121,24 @@ class BlockLink:
         gain, noises = np.split(self.gain, [users], axis=2)
         parts = (np.concatenate([getattr(self, field.name), noises], axis=2) for field in fields(self)[1:])
         return type(self)(gain, *parts) if noises.size else self
+
+    def interference(self) -> list[float]:
+        """For each UE, the power that reaches it of the other users' data."""
+        gains = stack(self.gain)[: self.gain.shape[2]].view(float)
+        return [sum(row[:user] + row[user + 1 :]) for user, row in enumerate(np.vecdot(gains, gains).tolist())]
+
+    def without_others(
+        self, received: list[ComplexArray], symbols: ComplexArray, user: int, rows: BoolArray
+    ) -> ComplexArray:
+        """(d, T, M): the (T, M) grids of these rows without the other users' signals, given all (K, T, M) symbols.
+
+        The link has M subcarriers if it is static, and T · M if it changes with each symbol.
+        """
+        rest, sent = np.empty((len(received), *symbols.shape[1:]), complex), pairs(symbols)
+        gains = pairs(stack(self.gain)).reshape(len(rows), len(sent), -1, sent.shape[2])
+        for index, row in enumerate(rows.nonzero()[0]):
+            _remove(pairs(received[index]), sent, gains[row], user, rest[index].view(float))
+        return rest
 
     def own(self) -> BlockReception:
         """Each UE's reception of its own streams, with the other users' signals as noise."""
@@ -219,3 +250,28 @@ def _combine(
             store(weights, (user, rows[c], m), signal[c])
             for r in range(c, size):
                 store(factors, (r, c, m), factor[r, c])
+
+
+@kernel
+def _remove(received: FloatArray, symbols: FloatArray, gains: FloatArray, user: int, rest: FloatArray) -> None:
+    """At one receiver, whose gains are (K, 1, M) or (K, T, M) `pairs`."""
+    for t in range(len(received)):
+        state = min(t, gains.shape[1] - 1)
+        for m in range(0, received.shape[1], WIDTH):
+            left = load(received, (t, m))
+            for other in range(len(symbols)):
+                if other != user:
+                    left -= times_pairs(load(gains, (other, state, m)), load(symbols, (other, t, m)))
+            store(rest, (t, m), left)
+
+
+@kernel
+def _weigh(received: FloatArray, weights: FloatArray, rows: IntArray, estimates: FloatArray) -> None:
+    """For the weights of all J receivers, (J, 1, M) or (J, T, M) `pairs`."""
+    for t in range(len(estimates)):
+        state = min(t, weights.shape[1] - 1)
+        for m in range(0, estimates.shape[1], WIDTH):
+            total = spread(0.0)
+            for r in range(len(rows)):
+                total += times_pairs(load(weights, (rows[r], state, m)), load(received, (r, t, m)))
+            store(estimates, (t, m), total)

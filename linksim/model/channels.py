@@ -76,15 +76,6 @@ class Channels:
                 "Leave them out, and they are fitted where they are needed."
             )
 
-    @classmethod
-    def _of(cls, matrices: Matrices, users: int, owners: IntArray, impulses: Impulses | None = None) -> "Channels":
-        """From `matrices` whose rows are the UEs', and then those of further antennas with these owners."""
-        h, f = (x.reshape(*x.shape[:2], users, -1) for x in matrices[:2])
-        g = matrices[2]
-        if not len(owners):
-            return cls(h, f, g, impulses)
-        return cls(h[:, :users], f, g[:, :users], impulses, eve_h=h[:, users:], eve_g=g[:, users:], eve_owners=owners)
-
     def with_matrices(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> "Channels":
         """The same nodes with other `matrices`, and no impulse responses.
 
@@ -93,7 +84,7 @@ class Channels:
             >>> channels.with_matrices(*(2 * x for x in channels.matrices)).f.item()
             (8+0j)
         """
-        return self._of((h, f, g), self.users, self.eve_owners)
+        return channels_of((h, f, g), self.eve_owners)
 
     def with_input_gain(self, gain: float) -> "Channels":
         """A copy in which the links to the relay, f, are multiplied by an amplitude `gain`.
@@ -103,7 +94,7 @@ class Channels:
             (2+0j)
         """
         (h, f, g), impulses = self.matrices, self.impulses and self.impulses.with_input_gain(gain)
-        return self._of((h, f * gain, g), self.users, self.eve_owners, impulses)
+        return channels_of((h, f * gain, g), self.eve_owners, impulses)
 
     def through_beams(self, directions: ComplexArray) -> "Channels":
         """The effective channels of base stations that send along these unit beams, (M, K, T), as if from one antenna.
@@ -173,6 +164,15 @@ class Channels:
         """(K, K + L): the antennas that collude against each user, which are all but its own UE's."""
         users = np.arange(self.users)
         return np.append(users, self.eve_owners) != users[:, None]
+
+
+def channels_of(matrices: Matrices, owners: IntArray, impulses: Impulses | None = None) -> Channels:
+    """From `matrices` whose rows are the UEs', and then those of further antennas with these owners."""
+    users, g = matrices[0].shape[1] - len(owners), matrices[2]
+    h, f = (x.reshape(*x.shape[:2], users, -1) for x in matrices[:2])
+    if not len(owners):
+        return Channels(h, f, g, impulses)
+    return Channels(h[:, :users], f, g[:, :users], impulses, eve_h=h[:, users:], eve_g=g[:, users:], eve_owners=owners)
 
 
 def _from_stations(name: str, value: ArrayLike) -> ComplexArray:

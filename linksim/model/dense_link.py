@@ -1,6 +1,7 @@
 """The end-to-end channel of a design that couples subcarriers."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -24,6 +25,7 @@ class DenseReception:
     project: ComplexArray
     strength: FloatArray
     rotate: ComplexArray
+    whitened: ClassVar[tuple[()]] = ()  # its subcarriers are no parallel channels
 
     @classmethod
     def of(cls, signals: list[ComplexArray], noises: list[ComplexArray]) -> "DenseReception":
@@ -54,6 +56,29 @@ class DenseReception:
         mmse = self.rotate.conj().transpose(0, 2, 1) @ (shrink[:, :, None] * self.project)
         gain = self._per_stream(self.strength**2)[:, :, None]
         return np.divide(mmse, gain, out=np.zeros_like(mmse), where=gain > 1e-200)
+
+    def equalize(self, received: ComplexArray, user: int, rows: BoolArray) -> ComplexArray:
+        """As for a `BlockReception`."""
+        return np.concatenate(received, axis=1) @ self.weights[user].T
+
+    def error_vectors(
+        self, received: ComplexArray, sent: ComplexArray, user: int, rows: BoolArray
+    ) -> tuple[ComplexArray, FloatArray]:
+        """As for a `BlockReception`."""
+        strength = np.where(self.strength[user] > 1e-100, self.strength[user], 0)
+        projected, rotated = self.parallel_channels(received, sent, user)
+        return np.divide(projected, strength, out=np.zeros_like(projected), where=strength > 0) - rotated, strength**2
+
+    def parallel_channels(
+        self, received: ComplexArray, sent: ComplexArray, user: int
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Their (T, M) outputs and inputs."""
+        return np.concatenate(received, axis=1) @ self.project[user].T, sent @ self.rotate[user].T
+
+    def information_in(self, user: int, streams: BoolArray) -> float:
+        """That in some of a user's streams, if the others are known."""
+        channel = self.strength[user][:, None] * self.rotate[user] * streams
+        return float(np.log1p(np.linalg.svd(channel, compute_uv=False) ** 2).sum() / np.log(2))
 
     def _per_stream(self, values: FloatArray) -> FloatArray:
         return np.einsum("kps,kp->ks", power(self.rotate), values / (1 + self.strength**2))
@@ -99,6 +124,18 @@ class DenseLink:
         """The link in which the first so many of the sources in `gain` carry data, and the others are noises."""
         noises = self.gain[:, users:].swapaxes(0, 1)
         return DenseLink(self.gain[:, :users], np.concatenate([self.forwarded, *noises], axis=2))
+
+    def interference(self) -> list[float]:
+        """As for a `BlockLink`."""
+        users = range(self.gain.shape[1])
+        return [float(power(np.delete(self.gain[user], user, axis=0)).sum()) for user in users]
+
+    def without_others(
+        self, received: list[ComplexArray], symbols: ComplexArray, user: int, rows: BoolArray
+    ) -> ComplexArray:
+        """As for a `BlockLink`, on one state of the channels."""
+        others = np.arange(len(symbols)) != user
+        return np.array(received) - (symbols[others] @ self.gain[rows][:, others].swapaxes(2, 3)).sum(axis=1)
 
     def own(self) -> DenseReception:
         """Each UE's reception of its own streams, with the other users' signals as noise."""

@@ -208,13 +208,7 @@ class Design:
         """
         levels = _checked_powers(powers)
         taps = Taps.checked(relay_taps, noise_taps, latency_ns, checked_carrier(carrier, len(levels)))
-        return cls(np.zeros(0, complex), _amplitudes(levels))._with_taps(taps)
-
-    def _with_taps(self, taps: Taps) -> "Design":
-        """The same base stations with a causal relay that has these filters."""
-        relay, beams = np.split(unstack(taps.response(taps.carrier.bins)), [taps.relay.shape[1]], axis=2)
-        noise = _checked_noise(beams, *relay.shape[:2])
-        return replace(self, relay=finite_complex("relay_taps", relay), noise=noise, taps=taps)
+        return with_taps(cls(np.zeros(0, complex), _amplitudes(levels)), taps)
 
     @classmethod
     def from_matrices(cls, relay_matrix: ArrayLike, precoders: ArrayLike, noise: ArrayLike | None = None) -> "Design":
@@ -390,3 +384,10 @@ class Design:
                 f"The design's taps are for {self.taps.carrier}, but the channels are those of "
                 f"{checked_carrier(channels.impulses.carrier, m)}. Pass that as `carrier`."
             )
+
+
+def with_taps(design: Design, taps: Taps) -> Design:
+    """The same base stations with a causal relay that has these filters."""
+    relay, beams = np.split(unstack(taps.response(taps.carrier.bins)), [taps.relay.shape[1]], axis=2)
+    noise = _checked_noise(beams, *relay.shape[:2])
+    return replace(design, relay=finite_complex("relay_taps", relay), noise=noise, taps=taps)

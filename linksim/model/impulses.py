@@ -82,7 +82,7 @@ class Impulses:
         _, f, g = self.links
         return g.after(self.relay(taps).after(f))
 
-    def at(self, rows: slice) -> "Impulses":
+    def at(self, rows: slice | IntArray) -> "Impulses":
         """Those to some of the receive antennas."""
         return replace(self, h=self.h[rows], g=self.g[rows])
 

@@ -1,13 +1,15 @@
 """The independent Gaussian sources that enter a block at its transmit antennas: data, artificial noise, distortion."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from linksim.model.design import Design
+from linksim.model.design import Design, with_taps
 from linksim.model.numerology import Numerology
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
+from linksim.numerics.stacks import multiply, stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +70,45 @@ class StationSources:
         own = self.weights @ self.weights.conj().swapaxes(2, 3)
         return np.einsum("mits,ij->itjsm", own, np.eye(k)).reshape(k * t, k * t, m)
 
+    def precoded(self, user: int, symbols: ComplexArray) -> ComplexArray:
+        """(T, symbols, M): what a station's antennas send of its user's (symbols, M)."""
+        design = self.design
+        grid = symbols @ design.precoding[user].T if design.dense else symbols * design.precoding[:, user]
+        return grid[None] if design.directions is None else grid * design.directions[:, user].T[:, None]
+
+    def audible_with(self, user: int, amplitudes: ComplexArray) -> tuple[IntArray, ComplexArray]:
+        """What an eavesdropper cannot remove: a user's data with these (M,) amplitudes, and all stations' noises.
+
+        Returns:
+            The P antennas that send them, and (P, sources, M) what each sends of the data and of each noise.
+        """
+        (m, _, t, _), directions = self.weights.shape, self.design.directions
+        noisy = self.weights[..., 1:].any(axis=(0, 2))
+        stations = np.flatnonzero(noisy.any(axis=1) | (np.arange(self.users) == user))
+        mixing, column = np.zeros((len(stations), t, 1 + noisy.sum(), m), complex), 1
+        for sent, station in zip(mixing, stations, strict=True):
+            if station == user:
+                sent[:, 0] = amplitudes * (1 if directions is None else directions[:, user].T)
+            noises = self.weights[:, station, :, 1:][..., noisy[station]].transpose(1, 2, 0)
+            sent[:, column : (column := column + noises.shape[1])] = noises
+        return (stations[:, None] * t + np.arange(t)).ravel(), mixing.reshape(len(stations) * t, -1, m)
+
     @property
     def _noises(self) -> int:
         return 0 if self.design.station_noise is None else self.users * self.design.station_noise.shape[3]
+
+
+def forwarder(design: Design) -> Callable[[ComplexArray], ComplexArray]:
+    """What a design's relay matrix does to a grid (N, symbols, M)."""
+    if not design.dense:
+        return partial(multiply, stack(design.relay))
+
+    def forward(grid: ComplexArray) -> ComplexArray:
+        antennas, symbols, _ = grid.shape
+        stacked = grid.transpose(1, 2, 0).reshape(symbols, -1)
+        return (stacked @ design.relay.T).reshape(symbols, -1, antennas).transpose(2, 0, 1)
+
+    return forward
 
 
 def with_station_noise(design: Design, beams: ComplexArray) -> Design:
@@ -104,7 +142,7 @@ def with_relay_distortion(design: Design, evm: float, powers: FloatArray) -> Des
     taps, shaped = design.taps, _used_band_filter(design.taps.carrier)[:, None, None] * beams
     length = max(len(taps.relay), len(shaped))
     relay, *noises = (np.pad(x, ((0, length - len(x)), (0, 0), (0, 0))) for x in (taps.relay, taps.noise, shaped))
-    return design._with_taps(replace(taps, relay=relay, noise=np.concatenate(noises, axis=2)))
+    return with_taps(design, replace(taps, relay=relay, noise=np.concatenate(noises, axis=2)))
 
 
 def _used_band_filter(carrier: Numerology) -> FloatArray:

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from linksim.network.assessment import Assessment
-from linksim.network.drop import Drop
+from linksim.network.control.leakage import needed_random_bits
+from linksim.network.path.plan import Payload
+from linksim.network.path.stations import Stations, block_pilots
+from linksim.network.path.transmission import Detection, Heard, Sent
+from linksim.network.propagation.drop import Drop
+from linksim.network.receivers.assessment import Assessment
 from linksim.network.record import Role
-from linksim.network.transmission import Detection, Heard, Sent
-from linksim.network.transport.delivery import Delivery
+from linksim.network.setup import Frame
 from linksim.numerics.arrays import ComplexArray, FloatArray
-from linksim.phy import detectors, qam
+from linksim.phy import qam
+from linksim.phy.information import observed_sinr
 
 _INFORMATION_FIELDS = {Role.UE: "rate", Role.EVE: "leakage", Role.OUTSIDE: "outside_leakage"}
 
@@ -20,29 +24,43 @@ class Block:
         detections: by role and user, what the receivers made of the samples.
     """
 
-    def __init__(self, drop: Drop, number: int, assessment: Assessment, record: np.ndarray) -> None:
-        self.assessment, self.plan, self.record = assessment, assessment.plan, record
-        self._drop = drop
+    def __init__(self, drop: Drop, frame: Frame, assessment: Assessment, record: np.ndarray) -> None:
+        assert frame.block is not None
+        self.assessment, self.transmission, self.record = assessment, assessment.transmission, record
+        self.plan, self._drop, self._frame, setup = self.transmission.plan, drop, frame, drop.setup
+        self._per_megabit = 1e-6 / setup.schedule.block_airtime_s
         self.detections: dict[tuple[Role, int], Detection] = {}
         self._record_formulas()
-        self._delivery = Delivery(drop, number, assessment, record)
-        if drop.setup.waveform:
-            self.payload = self._delivery.payload
-            self._sent = Sent(self.payload.symbols, drop.seeds, number)
+        if setup.waveform:
+            self.payload = Payload.draw(drop.seeds, frame.block, setup.symbols_per_block, self.plan)
+            self.stations = Stations(setup, drop.domain, frame, drop.seeds)
+            common = None if self.stations.common is None else self.stations.common[:, frame.rows(frame.symbols)]
+            self._sent = Sent(self.payload.symbols, drop.seeds, frame.block, common)
             record["bits"] = record["scheduled_bits"]
             record["measured_tx_power"] = record["measured_relay_power"] = record["measured_leakage"] = 0
+        if goal := setup.transport.wiretap:
+            record["secret_mbps"] = 0
+            record["secrecy_failure"] = [self._exposed(user, goal.advantage) for user in range(len(record))]
 
     @property
     def estimates(self) -> dict[tuple[Role, int], ComplexArray]:
         """By role and user, the (T, M) symbol estimates."""
         return {key: detection.estimates for key, detection in self.detections.items()}
 
+    def grid(self, user: int) -> ComplexArray:
+        """What a user's base station sends from each antenna, between any pilots for its UE."""
+        symbols = self.payload.symbols[user]
+        if self._frame.margin:
+            first, last = block_pilots(self._sent.seeds, self._sent.block, *self.plan.bits.shape)[user]
+            symbols = np.vstack([first, symbols, last])
+        return self.stations.grid(self.plan.design, user, symbols)
+
     def receive(self, user: int, heard: Heard) -> None:
         """Detect and measure a user's streams in what its UE heard."""
-        self._count(Role.UE, user, self.assessment.ues.detect(user, heard, self._sent))
+        self._count(Role.UE, user, self.assessment.ues.detect(user, [heard.antenna(0)], self._sent))
 
     def overhear(self, heard: list[Heard]) -> None:
-        """Let the eavesdroppers work on what the UEs and listeners heard, and finish the records."""
+        """Let the eavesdroppers work on what each receive antenna heard, and finish the records."""
         record = self.record
         for role, eavesdroppers in self.assessment.eavesdroppers.items():
             for user in range(len(record)):
@@ -52,8 +70,8 @@ class Block:
         record["measured_secrecy_rate"] = np.where((record["secrecy_rate"] > 0) | np.isnan(difference), difference, 0)
 
     def _record_formulas(self) -> None:
-        record, assessment, setup = self.record, self.assessment, self._drop.setup
-        symbols, per_megabit = setup.symbols_per_block, 1e-6 / setup.schedule.block_airtime_s
+        record, assessment, setup, relay = self.record, self.assessment, self._drop.setup, self.transmission.relay
+        symbols = setup.symbols_per_block
         record["rate"] = rate = assessment.ues.information
         record["leakage"] = 0
         record["predicted_bit_errors"] = self._predicted_errors(assessment.ues.sinr)
@@ -68,24 +86,49 @@ class Block:
             least = np.fmin(secrecy, record["outside_secrecy_rate"]) / setup.shape.subcarriers
             record["secrecy_outage"] = (least < setup.transport.target_rate) | (least == 0)
         record["outage"] = not self.plan.design.feasible
-        record["tx_power"] = self.plan.tx_power
-        record["relay_power"], record["gain_control"] = assessment.relay.power, assessment.relay.turned_down
-        record["secrecy_mbps"] = secrecy * symbols * per_megabit
-        record["throughput_mbps"] = scheduled * per_megabit
+        record["tx_power"] = self.plan.design.tx_power
+        record["relay_power"], record["gain_control"] = relay.power, relay.gain < 1
+        record["secrecy_mbps"] = secrecy * symbols * self._per_megabit
+        record["throughput_mbps"] = scheduled * self._per_megabit
 
     def _predicted_errors(self, sinr: FloatArray) -> FloatArray:
         wrong_bits = np.vecdot(qam.ber(sinr, self.plan.bits), self.plan.bits)
         return np.add.reduce(wrong_bits) * (self._drop.setup.symbols_per_block / len(sinr))
 
+    def _exposed(self, user: int, advantage: float) -> bool:
+        """Whether a secret message is sent with too few random bits for any eavesdropper on the true channels."""
+        codewords = self.payload.codewords[user]
+        if not (codewords and codewords.secret):
+            return False
+        return not needed_random_bits(self.assessment, user, advantage) <= codewords.secret.hash.random_bits
+
     def _count(self, role: Role, user: int, detection: Detection) -> None:
-        self.detections[role, user], estimates = detection, detection.estimates
+        estimates = self._sent.turned_back(user, detection.estimates)
+        self.detections[role, user] = detection._replace(estimates=estimates)
         errors = qam.count_bit_errors(estimates, self.payload.labels[user], self.plan.bits[user])
         self.record[f"{role}bit_errors"][user] = errors
         if role is Role.OUTSIDE:
             return
         self.record[f"measured_{_INFORMATION_FIELDS[role]}"][user] = detection.information
-        if self._delivery.coded:
+        if self._drop.setup.transport.code:
             sinr = np.broadcast_to(detection.sinr, estimates.shape)
             if self._drop.distorted:
-                sinr = detectors.observed_sinr(estimates - self.payload.symbols[user], sinr)
-            self._delivery.decode(role, user, estimates, sinr)
+                sinr = observed_sinr(estimates - self.payload.symbols[user], sinr)
+            self._decode(role, user, estimates, sinr)
+
+    def _decode(self, role: Role, user: int, estimates: ComplexArray, sinr: FloatArray) -> None:
+        """Decode a user's codewords from a role's unit-gain estimates and their SINRs, both (T, M)."""
+        record, codewords = self.record, self.payload.codewords[user]
+        delivered = 0
+        if codewords:
+            decoded = codewords.packing.decode(estimates, sinr, codewords.scrambler)
+            wrong = decoded != codewords.messages
+            lost = np.count_nonzero(wrong.any(axis=1))
+            record["codewords"][user], record["message_bits"][user] = len(wrong), wrong.size
+            record[f"{role}codeword_errors"][user] = lost
+            record[f"{role}message_bit_errors"][user] = np.count_nonzero(wrong)
+            delivered = (len(wrong) - lost) * wrong.shape[1]
+            if role is Role.UE and (secret := codewords.secret) and not record["secrecy_failure"][user]:
+                arrived = np.array_equal(secret.hash.recover(decoded.ravel()), secret.message)
+                record["secret_mbps"][user] = arrived * len(secret.message) * self._per_megabit
+        record[f"{role}goodput_mbps"][user] = delivered * self._per_megabit

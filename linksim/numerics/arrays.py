@@ -14,6 +14,8 @@ IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
 _Number = TypeVar("_Number", bound=np.generic)
 
 
@@ -70,3 +72,15 @@ def join(pieces: list[NDArray[_Number]], axis: int = -2) -> NDArray[_Number]:
 def from_db(level_db: Any) -> Any:
     """The power ratio of a level, or an array of levels, in dB."""
     return 10.0 ** (np.asarray(level_db, float) / 10)
+
+
+def remembered(cache: dict[_Key, _Value], key: _Key, make: Callable[[_Key], _Value], limit: int) -> _Value:
+    """``make(key)``, from a cache of the last values made.
+
+    `lru_cache` around a method would tie its object into a cycle, and keep the arrays until the collector runs.
+    """
+    if key not in cache:
+        if len(cache) == limit:
+            del cache[next(iter(cache))]
+        cache[key] = make(key)
+    return cache[key]

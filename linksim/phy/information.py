@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 from scipy.integrate import cumulative_simpson
+from scipy.ndimage import convolve1d
 from scipy.special import hyp1f1
 
 from linksim.numerics.algebra import row_power
@@ -20,6 +21,7 @@ from linksim.numerics.tiles import Tile, Tiles, inner, scratch, tile
 # With fewer symbols than this beyond its d coefficients, the regression's series leaves a visible bias.
 SPARE_SYMBOLS = 8
 _TERMS = 8
+_NOISE_SAMPLES = 12
 _TINY = np.finfo(float).tiny
 
 
@@ -182,3 +184,14 @@ def _unbiased_log(symbols: int) -> tuple[FloatArray, FloatArray]:
     slope = (symbols - 1) / (w + symbols)
     slope[near] = hyp1f1(1, symbols, -w[near])
     return log_w, cumulative_simpson(slope[::-1], dx=0.01, initial=0)[::-1]
+
+
+def observed_sinr(errors: ComplexArray, sinr: FloatArray) -> FloatArray:
+    """The expected SINRs, (T, M), lowered where the error vectors show more noise than that.
+
+    A symbol's noise is measured on a dozen or more others, of its own subcarrier if there are enough. Its own error is
+    left out, since that would tell a decoder which symbols are wrong.
+    """
+    excess, window = sinr * power(errors), np.ones(2 * (_NOISE_SAMPLES // len(errors)) + 1)
+    total, count = (convolve1d(x.sum(axis=0, dtype=float), window, mode="constant") - x for x in (excess, sinr > 0))
+    return sinr / np.maximum(total / np.maximum(count, 1), 1)

@@ -35,7 +35,10 @@ class Sampler:
 
     @classmethod
     def for_paths(
-        cls, carrier: Numerology, delays_s: Sequence[FloatArray], powers: Callable[[], Sequence[FloatArray]]
+        cls,
+        carrier: Numerology,
+        delays_s: Sequence[FloatArray],
+        powers: Callable[[], Sequence[FloatArray]] | None = None,
     ) -> "Sampler":
         """The cheapest sampler under which symbols interfere as they do in continuous time.
 
@@ -47,13 +50,16 @@ class Sampler:
         Args:
             carrier: the numerology at its own rate.
             delays_s: for each matrix of links, its paths' delays from the receivers' timing.
-            powers: gives the powers of those paths, in shapes to which the delays broadcast.
+            powers: gives the powers of those paths, in shapes to which the delays broadcast. Without it, no delay is
+                rounded.
         """
         longest_s = longest_delay(delays_s)
         if sampler := cls._within_prefix(carrier, longest_s):
             return sampler
-        if carrier.sample_rate_hz >= _ROUNDING_RATE_HZ and all(
-            _survives_rounding(carrier, *paths) for paths in zip(delays_s, powers(), strict=True)
+        if (
+            powers
+            and carrier.sample_rate_hz >= _ROUNDING_RATE_HZ
+            and all(_survives_rounding(carrier, *paths) for paths in zip(delays_s, powers(), strict=True))
         ):
             return cls(carrier, 0, 0).reaching(longest_s)
         fine = [cls(carrier.finer(_FINER), half, 0).reaching(longest_s) for half in _FINE_HALF_LENGTHS]

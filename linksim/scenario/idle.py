@@ -6,7 +6,7 @@ The others only warn, since scenarios share them between variants.
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 
-from linksim.network.designer import designs_taps
+from linksim.network.control.designer import designs_taps
 from linksim.scenario.keys import lookup
 from linksim.scenario.schema import DEFAULTS, Settings
 from linksim.scenario.sections.design import unread_options
@@ -47,8 +47,14 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
     yield Need(point.ofdm.waveform, "ofdm.symbols_per_event", "needs ofdm.waveform = true.")
     yield Need(
         network.users > 1 or network.listeners,
-        "eavesdroppers.receiver eavesdroppers.colluding channel.cross_gain_db",
+        "eavesdroppers.receiver eavesdroppers.colluding eavesdroppers.antennas eavesdroppers.noise_offset_db "
+        "channel.cross_gain_db",
         "needs a second user or a listener.",
+    )
+    yield Need(
+        network.listeners or point.eavesdroppers.antennas > 1,
+        "eavesdroppers.csi",
+        "needs network.listeners, or eavesdroppers.antennas above 1.",
     )
     yield Need(network.relay_antennas > 1, "channel.relay_correlation", "needs a second relay antenna.")
     yield Need(network.base_station_antennas > 1, "design.beams", "needs network.base_station_antennas above 1.")

@@ -7,12 +7,16 @@ from linksim.channel import ChannelModel, OwnChannels, read_channel_file
 from linksim.errors import InputError
 from linksim.scenario.keys import lookup
 from linksim.scenario.schema import Settings
-from linksim.scenario.sections.network import MAX_ANTENNAS, MAX_EAVESDROPPER_ANTENNAS, MAX_LISTENERS, MAX_USERS
+from linksim.scenario.sections.network import (
+    MAX_ANTENNAS,
+    MAX_EAVESDROPPER_ANTENNAS,
+    MAX_ELEMENTS,
+    MAX_LISTENERS,
+    MAX_USERS,
+)
 from linksim.scenario.sections.ofdm import MAX_SUBCARRIERS, Ofdm
 from linksim.schemes import Scheme
 from linksim.schemes.traits import BUILT_IN, traits
-
-MAX_ELEMENTS = 4096
 
 # The keys that may ask for less than the channels have, and how the channels come to have more.
 _FEWER = {
@@ -46,7 +50,7 @@ class Opener:
 def decided_keys(own: OwnChannels, given: Settings) -> dict[str, Any]:
     """The sizes that the channels fix, and the defaults that they set."""
     shape, ofdm = own.shape, given.ofdm
-    surface = getattr(given.relay, "kind", None) == "surface"
+    surface = given.relay.kind == "surface"
     sizes = {
         "network.users": (shape.users, MAX_USERS),
         "network.relay_antennas": (shape.antennas, MAX_ELEMENTS if surface else MAX_ANTENNAS),

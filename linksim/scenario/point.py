@@ -128,8 +128,11 @@ def _setup(settings: Settings, longest_delay_s: float | None) -> Setup:
         network.listeners,
         station_antennas=network.base_station_antennas,
         eavesdropper_antennas=settings.eavesdroppers.antennas,
+        surface=settings.relay.kind == "surface",
     )
     levels = settings.power.levels(settings)
+    if shape.surface:  # it has no noise by which its links would be divided
+        levels = levels._replace(relay_noise=1.0)
     return Setup(
         shape,
         numerology,
@@ -142,6 +145,7 @@ def _setup(settings: Settings, longest_delay_s: float | None) -> Setup:
         symbols_per_event=ofdm.symbols_per_event,
         threat=settings.eavesdroppers.build(),
         hardware=settings.relay.build(shape, levels.relay_noise),
+        radios=settings.hardware.build(),
         feedback=settings.csi.build(settings, numerology, longest_delay_s),
     )
 
@@ -149,5 +153,6 @@ def _setup(settings: Settings, longest_delay_s: float | None) -> Setup:
 def _longest_delay_s(settings: Settings, model: ChannelModel, layout: Layout | None) -> float | None:
     if model.max_delay_s is None:
         return None
-    flight_s = layout.flight_span_s(settings.network.listeners) if layout else 0.0
-    return model.max_delay_s + flight_s + abs(settings.relay.timing_mismatch_ns) / 1e9
+    surface = settings.relay.kind == "surface"  # whose two hops share one cyclic prefix
+    flight_s = layout.flight_span_s(settings.network.listeners, surface=surface) if layout else 0.0
+    return (1 + surface) * model.max_delay_s + flight_s + abs(settings.relay.timing_mismatch_ns) / 1e9

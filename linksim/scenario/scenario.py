@@ -16,7 +16,6 @@ from linksim.scenario.own_channels import Opener, check_carrier, check_relay_lin
 from linksim.scenario.point import Point
 from linksim.scenario.schema import STUDY_KEYS, Settings
 from linksim.scenario.scheme_list import DEFAULT_SCHEMES, check_arguments, check_at, check_parameters, named_schemes
-from linksim.scenario.size import refuse_excess
 from linksim.scenario.sweep import as_entry, combinations, read_axes, swept_keys, with_changes
 
 
@@ -151,7 +150,6 @@ class Scenario:
         point = Point.of(values, settings, own)
         if isinstance(point.model, OwnChannels):
             check_relay_links(point.model, self.schemes)
-        refuse_excess(point)
         point.place(0)  # refuses a layout that has no room for the nodes
         for scheme in self.schemes.values():
             check_at(point, scheme)

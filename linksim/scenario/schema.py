@@ -11,6 +11,7 @@ from linksim.scenario.sections.channel import Channel
 from linksim.scenario.sections.coding import Coding
 from linksim.scenario.sections.csi import Csi
 from linksim.scenario.sections.design import DesignOptions, Parameters
+from linksim.scenario.sections.hardware import HardwareKeys
 from linksim.scenario.sections.layout import LayoutKeys
 from linksim.scenario.sections.network import EavesdropperKeys, NetworkKeys
 from linksim.scenario.sections.ofdm import Ofdm
@@ -33,6 +34,7 @@ class Settings(Section):
     power: Power = Power()
     csi: Csi = Csi()
     relay: Relay = Relay()
+    hardware: HardwareKeys = HardwareKeys()
     eavesdroppers: EavesdropperKeys = EavesdropperKeys()
     coding: Coding = Coding()
     secrecy: Secrecy = Secrecy()

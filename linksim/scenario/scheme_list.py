@@ -10,13 +10,14 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from linksim.errors import InputError, suggest
-from linksim.network.designer import CAUSAL_OPTIONS, designs_taps
+from linksim.network.control.designer import CAUSAL_OPTIONS, check_together, designs_taps
 from linksim.scenario.file import find_file
 from linksim.scenario.fingerprint import is_library, name_of
 from linksim.scenario.point import Point
 from linksim.scenario.sections.design import FOR_ANY_SCHEME
+from linksim.scenario.size import refuse_excess
 from linksim.scenario.values import as_list, choice, read
-from linksim.schemes import SCHEMES, Scheme, check_size
+from linksim.schemes import SCHEMES, Scheme, check_size, traits
 from linksim.schemes.causal import size as causal_size
 from linksim.schemes.registry import check_signature
 
@@ -115,9 +116,27 @@ def check_arguments(scheme: str | Scheme, parameters: Mapping[str, Any]) -> None
 
 def check_at(point: Point, scheme: str | Scheme) -> None:
     """Refuse a scheme that cannot serve the point's sizes or its relay."""
-    setup, shape = point.setup, point.setup.shape
+    setup, shape, needs = point.setup, point.setup.shape, traits(scheme)
+    if needs.relay in (("ideal", "causal") if shape.surface else ("surface",)):
+        other = "active" if shape.surface else "surface"
+        raise InputError(
+            f"schemes holds {scheme if isinstance(scheme, str) else name_of(scheme)!r}, but relay.kind is "
+            f"{point.settings.relay.kind!r}. Set relay.kind = {other!r}, or leave that scheme out."
+        )
+    # Flight times and UMa's rare long paths are left to the draw: such a drop is a counted failure.
+    certain_s = 0.0 if point.model.has_path_loss else point.model.max_delay_s or 0.0
+    samples = (certain_s + abs(setup.hardware.timing_mismatch_s)) * setup.numerology.sample_rate_hz * setup.time_domain
+    check_together(needs, setup, late_paths=samples > min(setup.numerology.prefixes))
+    if samples + 1 > setup.numerology.fft_size and (setup.threat.receiver == "waveform" or setup.transport.wiretap):
+        key = "secrecy.wiretap_code is true" if setup.transport.wiretap else "eavesdroppers.receiver is 'waveform'"
+        raise InputError(
+            f"{key}, but the channel's delays outlast a whole symbol. Shorten them, or take a smaller ofdm.spacing_khz."
+        )
+    refuse_excess(point, needs)
     if isinstance(scheme, str):
-        options = dict(point.settings.design, station_antennas=shape.station_antennas)
+        told = setup.antennas.known if needs.statistical else setup.antennas.reporting
+        further = max(int((setup.antennas.owners(told) != user).sum()) for user in range(shape.users))
+        options = dict(point.settings.design, station_antennas=shape.station_antennas, eve_antennas=further)
         check_size(scheme, shape.users, shape.subcarriers, shape.antennas, **options)
     if designs_taps(scheme):
         setup.hardware.check_causal(setup.time_domain)

@@ -10,29 +10,32 @@ import numpy as np
 from linksim.channel import Shape
 from linksim.errors import InputError
 from linksim.model.numerology import Numerology
-from linksim.network.eavesdroppers.train import MOST_KEPT_BYTES
+from linksim.phy.kalman.sequence import MOST_KEPT_BYTES
 from linksim.phy.taps import Sampler
 from linksim.scenario.point import Point
+from linksim.schemes import Traits
 
 MAX_DROP_BYTES = 4 << 30
 
 
-def refuse_excess(point: Point) -> None:
-    """Raise `InputError` if a drop would need more memory than `MAX_DROP_BYTES`, by a generous estimate."""
+def refuse_excess(point: Point, traits: Traits) -> None:
+    """Raise `InputError` if a scheme's drop would need more memory than `MAX_DROP_BYTES`, by a generous estimate."""
     setup, shape = point.setup, point.setup.shape
     numerology = setup.numerology
     if max(numerology.prefixes) > numerology.fft_size:
         raise InputError(
             f"ofdm.prefix is {max(numerology.prefixes)}. Give at most the FFT size, {numerology.fft_size}."
         )
-    if (needed := _bytes(point, shape, numerology.fft_size, setup.symbols_per_block)) > MAX_DROP_BYTES:
-        fits = ", or ".join(_sizes_that_fit(point))
+    sampler = _finest_sampler(point, traits)
+    factor = sampler.numerology.oversampling
+    if (needed := _bytes(point, shape, factor * numerology.fft_size, setup.symbols_per_block)) > MAX_DROP_BYTES:
+        fits = ", or ".join(_sizes_that_fit(point, factor))
         raise InputError(
             f"With {shape.users} users, {shape.antennas} relay antennas, {shape.subcarriers} subcarriers and "
             f"{setup.symbols_per_block} symbols a block needs {_against_limit(needed)}. "
             f"{f'It fits with {fits}' if fits else 'Lower several of them'}. ofdm.blocks_per_drop costs no memory."
         )
-    if setup.threat.receiver == "waveform" and (needed := needed + _waveform_bytes(point)) > MAX_DROP_BYTES:
+    if setup.threat.receiver == "waveform" and (needed := needed + _waveform_bytes(point, sampler)) > MAX_DROP_BYTES:
         raise InputError(
             f"With eavesdroppers.receiver = 'waveform' a block needs {_against_limit(needed)}. Take fewer users, "
             "listeners or relay antennas, a narrower carrier, or a prefix about as long as the channel"
@@ -40,16 +43,27 @@ def refuse_excess(point: Point) -> None:
         )
 
 
+def _finest_sampler(point: Point, traits: Traits) -> Sampler:
+    """That of the drop with the longest paths."""
+    carrier, longest_s = point.setup.numerology, (point.longest_delay_s or 0.0) * point.setup.time_domain
+    if traits.relay == "causal":
+        return Sampler.for_two_hops(carrier, longest_s)
+    return Sampler.for_paths(carrier, [np.array([longest_s])])
+
+
 def _against_limit(needed: int) -> str:
     return f"about {math.ceil(10 * needed / 2**30) / 10:g} GiB; the limit is {MAX_DROP_BYTES >> 30} GiB"
 
 
-def _sizes_that_fit(point: Point) -> Iterator[str]:
+def _sizes_that_fit(point: Point, factor: int) -> Iterator[str]:
     """For each size that can do it alone, its largest value within the limit."""
-    setup, shape, fft_size = point.setup, point.setup.shape, point.setup.numerology.fft_size
+    setup, shape, fft_size = point.setup, point.setup.shape, factor * point.setup.numerology.fft_size
     symbols = setup.symbols_per_block
     sizes = {
-        "ofdm.subcarriers": (shape.subcarriers, lambda m: _bytes(point, shape, Numerology.plain(m).fft_size, symbols)),
+        "ofdm.subcarriers": (
+            shape.subcarriers,
+            lambda m: _bytes(point, shape, factor * Numerology.plain(m).fft_size, symbols),
+        ),
         "network.relay_antennas": (
             shape.antennas,
             lambda n: _bytes(point, replace(shape, antennas=n), fft_size, symbols),
@@ -63,23 +77,23 @@ def _sizes_that_fit(point: Point) -> Iterator[str]:
 
 def _bytes(point: Point, shape: Shape, fft_size: int, symbols_per_block: int) -> int:
     setup = point.setup
-    links = (shape.antennas + shape.receivers) * shape.users + shape.receivers * shape.antennas
+    links = (shape.antennas + shape.rows) * shape.columns + shape.rows * shape.antennas
     symbols = max(symbols_per_block, setup.schedule.pilot_symbols)
-    numbers = 4 * links + 2 * shape.antennas**2
+    inputs = 0 if shape.surface else shape.antennas
+    numbers = 4 * links + 2 * inputs**2
     if setup.waveform or setup.feedback.pilots:
-        numbers += 10 * symbols * (shape.antennas + shape.receivers)
+        numbers += 10 * symbols * (inputs + shape.rows + shape.columns - shape.users)
     if setup.feedback.doppler_hz:
         numbers += (8 * symbols + 256 * (point.model.max_delay_s is None)) * links
     return 16 * numbers * fft_size
 
 
-def _waveform_bytes(point: Point) -> int:
-    """What the eavesdroppers who keep every sample add behind the ideal relay, if delays are rounded where they may be.
+def _waveform_bytes(point: Point, sampler: Sampler) -> int:
+    """What the eavesdroppers who keep every sample add.
 
-    A coalition keeps some dozen matrices with the rows of an edge, and on each bin a few with a row for each antenna.
+    A coalition keeps a dozen matrices with the rows of a boundary, and on each bin a few with a row for each antenna.
     """
     setup, shape = point.setup, point.setup.shape
-    sampler = Sampler.for_paths(setup.numerology, [np.array([point.model.max_delay_s or 0])], lambda: [np.zeros(1)])
     air, total = sampler.numerology, 0
     late = max(sampler.length - 1 - min(air.prefixes), 0)
     for receivers in filter(None, (shape.users - 1, shape.listeners)):

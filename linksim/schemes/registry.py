@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from linksim.errors import InputError, suggest
 from linksim.model import Channels, Design
+from linksim.model.design import MOST_RELAY_ANTENNAS
 from linksim.numerics.arrays import FloatArray
 from linksim.schemes import baselines, effin, joint, optin, optin_dense, shielded
 from linksim.schemes.arrays import beamforming, beams
@@ -119,6 +121,11 @@ def design(
             effective = channels.through_beams(units)
             made = design(scheme, effective, budgets, relay_budget, self_interference=loop, **options)
             return made.with_directions(units)
+
+    if channels.antennas > MOST_RELAY_ANTENNAS and function in (baselines.ic_fs, baselines.ic_os):
+        h, f, g = channels.matrices  # a surface's, for which no N × N matrix of zeros is made
+        made = function(channels.with_matrices(h, f[:, :1], g[..., :1]), budgets, relay_budget)
+        return replace(made, relay=made.relay[:, :0, :0])
 
     def make(known: Channels, relay_power: float, **arguments: Any) -> Design:
         by_place, by_name = _budget_arguments(function, budgets.copy(), relay_power)

@@ -6,10 +6,9 @@ import numpy as np
 import simpy
 
 from linksim.network.block import Block
-from linksim.network.domains import TimeDomain
-from linksim.network.drop import Drop
-from linksim.network.processes.queue import Queue
-from linksim.network.processes.wiring import Network
+from linksim.network.processes.network import Network, Queue
+from linksim.network.propagation.domains import TimeDomain
+from linksim.network.propagation.drop import Drop
 from linksim.network.record import Role
 from linksim.numerics.arrays import ComplexArray
 from linksim.phy import ofdm

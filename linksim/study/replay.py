@@ -2,17 +2,20 @@
 
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import linksim
 from linksim.errors import InputError
 from linksim.model import Channels, Design
+from linksim.model.channels import channels_of
 from linksim.network import Drop, simulate
+from linksim.network.path.transmission import Transmission
 from linksim.numerics.arrays import ComplexArray
 from linksim.results import tables
 from linksim.results.batch import Batch
@@ -31,7 +34,8 @@ class Replay:
     Attributes:
         blocks: the drop's rows of `Results.blocks`.
         trace: a row for each event, with `time_s`, `node`, `event`, the first `symbol` and the number of `symbols`.
-        channels: the true channels at the start of the first block, relative to the noise.
+        channels: the true channels at the start of the first block, relative to the noise. Their `eve_h` and `eve_g`
+            lead to the UEs' further antennas, or for a lone user to the listeners.
         design: the design of the first block.
         failure: the traceback, if the design failed. The rest then shows the outage that the study counted.
         scheme, drop: its name, and its number.
@@ -146,18 +150,25 @@ def replay(scenario: ScenarioLike, scheme: str | Scheme, drop: int = 0, at: Mapp
     (outcome, failure), _ = perform(lambda: attempt(draw(point, number), designer(point, chosen)), linksim.__version__)
     record_positions(outcome.records, point.place(number))
     batch = Batch(number, outcome.records[None], {number: str(failure)} if failure else {})
-    block, users = outcome.first_block, point.setup.shape.users
-    (h, f, g), impulses = block.assessment.states[0].matrices, block.assessment.states[0].impulses
-    impulses = impulses and replace(impulses, h=impulses.h[:users], g=impulses.g[:users])
+    block = outcome.first_block
     return Replay(
         pd.DataFrame(tables.block_columns(batch, point.layout is not None)),
         pd.DataFrame(outcome.trace()),
-        Channels(h[:, :users], f, g[:, :users], impulses),
+        _true_channels(block.transmission),
         block.plan.design,
         "".join(traceback.format_exception(failure)) if failure else None,
         name,
         number,
-        block.assessment.transmission.drop.domain.numerology.sample_rate_hz,
+        block.transmission.domain.numerology.sample_rate_hz,
         _point=point,
         _function=chosen,
     )
+
+
+def _true_channels(block: Transmission) -> Channels:
+    """Those at the start of a block, to the antennas that `leakage` counts."""
+    shape, antennas, state = block.setup.shape, block.setup.antennas, block.states[0]
+    (h, f, g), rows = state.matrices, np.arange(shape.rows)
+    rows = rows[(antennas.nodes[rows] < shape.users) | (shape.users == 1)]
+    owners = antennas.owners(shape.rows)[rows[shape.users :] - shape.users]
+    return channels_of((h[:, rows], f, g[:, rows]), owners, state.impulses and state.impulses.at(rows))

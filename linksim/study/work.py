@@ -19,7 +19,7 @@ from linksim.channel import Placement
 from linksim.errors import DesignError, FaultError, InputError
 from linksim.model import Design
 from linksim.network import RECORD, Drop, Outcome, simulate
-from linksim.network.designer import Designer, SchemeDesigner
+from linksim.network.control.designer import Designer
 from linksim.network.record import coordinates
 from linksim.results.batch import Batch
 from linksim.scenario.point import Point
@@ -98,7 +98,7 @@ def attempt(
     try:
         return simulate(drop, design), None
     except DesignError as failure:
-        return simulate(drop, lambda knowledge: Design.outage(knowledge.reported)), failure
+        return simulate(drop, design.in_outage()), failure
     except FaultError as fault:
         raise FaultError(
             f"In drop {drop.seeds.drop} with seed {drop.seeds.seed}, {fault}. That is a fault of linksim or of this "
@@ -134,4 +134,4 @@ def designer(point: Point, scheme: str | Scheme, call: Callable[..., Design] = g
     options = point.design_options
     if not isinstance(scheme, str):
         options = {name: options[name] for name in FOR_ANY_SCHEME} | point.settings.parameters
-    return SchemeDesigner(scheme, point.setup, options, call)
+    return Designer(scheme, point.setup, options, call)

@@ -2,7 +2,7 @@ import numpy as np
 
 from linksim.channel import Realization, Shape
 from linksim.channel.realization import StaticFading
-from linksim.network.timing import timed_delays
+from linksim.network.propagation.timing import timed_delays
 
 
 def paths(delays_us, gains=1.0):

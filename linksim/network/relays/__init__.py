@@ -1,1 +1,1 @@
-"""The relay as a device: its hardware, and what it makes of a design."""
+"""The kinds of relay behind the interface in `relay`. `kinds` says which one a scheme or a design needs."""

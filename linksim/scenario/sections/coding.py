@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from linksim.network.transport import Transport
+from linksim.network import Transport
 from linksim.phy.codes.code import DECODERS, Code
 from linksim.phy.codes.packing import pack
 from linksim.phy.qam import ADAPTIVE_ORDERS, BITS_PER_SYMBOL

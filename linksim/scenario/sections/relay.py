@@ -2,22 +2,37 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator
 
 from linksim.channel import Shape
 from linksim.network import Hardware
 from linksim.numerics.arrays import from_db
-from linksim.scenario.sections.section import NEEDS_SAMPLES, Conflict, Need, Section, slip_of_seconds
-from linksim.scenario.values import choice, count, number, to_switch
+from linksim.scenario.sections.section import (
+    EVM_PERCENT,
+    NEEDS_SAMPLES,
+    Conflict,
+    Need,
+    Section,
+    slip_of_fraction,
+    slip_of_seconds,
+)
+from linksim.scenario.values import choice, count, number, read, to_switch
 
 if TYPE_CHECKING:
     from linksim.scenario.point import Point
     from linksim.scenario.schema import Settings
 
 
+def _phase_bits(value: Any) -> float:
+    return math.inf if read(number(1, 16, also=math.inf), value) == math.inf else read(count(1, 16), value)
+
+
 class Relay(Section):
+    kind: Annotated[str, choice(("active", "surface"), {"ris": "surface", "irs": "surface"})] = "active"
+    phase_bits: Annotated[int | float, BeforeValidator(_phase_bits)] = math.inf
+    evm_percent: Annotated[float, EVM_PERCENT] = 0.0
     isolation_db: Annotated[float, number(-200, 400, also=math.inf)] = math.inf
     timing_mismatch_ns: Annotated[float, number(-15_000, 15_000)] = 0.0
     gain_error_db: Annotated[float, number(0, 20)] = 0.0
@@ -30,9 +45,21 @@ class Relay(Section):
 
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         yield Conflict("relay.clipping_db", not settings.ofdm.waveform and self.clipping_db < math.inf, NEEDS_SAMPLES)
+        if self.kind == "surface":
+            for key, field in type(self).model_fields.items():
+                given = key not in ("kind", "phase_bits") and getattr(self, key) != field.default
+                yield Conflict(
+                    f"relay.{key}", given, "It needs an active relay, but relay.kind is 'surface'. Remove it."
+                )
+            yield Conflict(
+                "csi.mode",
+                settings.csi.mode == "pilots",
+                "relay.kind is 'surface', and a surface has no receiver for pilots. Give csi.error_db instead.",
+            )
 
     def needs(self, settings: "Settings") -> Iterator[Need]:
         yield Need(self.isolation_db < math.inf, "relay.residual", "needs a finite relay.isolation_db.")
+        yield Need(self.kind == "surface", "relay.phase_bits", "needs relay.kind = 'surface'.")
 
     def cautions(self, point: "Point") -> Iterator[str]:
         numerology = point.setup.numerology
@@ -42,6 +69,7 @@ class Relay(Section):
                 f"relay.timing_mismatch_ns is {self.timing_mismatch_ns:g}, longer than the prefix. These results "
                 "leave out the interference between symbols; a channel.model with taps shows it."
             )
+        yield from slip_of_fraction("relay.evm_percent", self.evm_percent)
         if self.isolation_db < 0:
             yield (
                 f"relay.isolation_db is {self.isolation_db:g}: the relay hears more than it sends. "
@@ -68,4 +96,6 @@ class Relay(Section):
             gain_control=self.gain_control,
             latency_s=self.latency_ns / 1e9,
             taps=self.taps,
+            evm=self.evm_percent / 100,
+            phase_bits=int(self.phase_bits) if self.phase_bits < math.inf else None,
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator
 
-from linksim.network.transport import Wiretap
+from linksim.network import Wiretap
 from linksim.scenario.sections.section import Conflict, Need, Section
 from linksim.scenario.values import number, to_switch
 
@@ -53,11 +53,12 @@ class Secrecy(Section):
                 "eavesdroppers.receiver is 'window', so secret_mbps is secret only from those who discard the prefix. "
                 "One who keeps it learns more than the wiretap code hides; 'waveform' guards against that."
             )
-        if setup.shape.listeners:
+        if setup.antennas.known < setup.shape.rows and setup.shape.receivers > 1:
+            key = "network.listeners" if setup.shape.listeners else "eavesdroppers.antennas"
             yield (
-                f"network.listeners is {setup.shape.listeners}, and the controller knows nothing of their channels. "
-                "Messages that they may learn count in secrecy_failure and not in secret_mbps, so "
-                "secrecy.target_failure is not kept."
+                f"{key} is {setup.shape.listeners or setup.shape.eavesdropper_antennas}, and the controller knows "
+                "nothing of their channels. Messages that they may learn count in secrecy_failure and not in "
+                "secret_mbps, so secrecy.target_failure is not kept. Set eavesdroppers.csi = 'statistical'."
             )
         if setup.hardware.self_interference and not setup.hardware.echo:
             yield (

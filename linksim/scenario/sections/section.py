@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 LEVEL = number(-300, 300)
 LEVEL_OR_OFF = number(-300, 300, also=-math.inf)
+EVM_PERCENT = number(0, 100)
 NEEDS_SAMPLES = "It needs samples. Remove the key, or set ofdm.waveform = true."
 
 
@@ -58,3 +59,8 @@ class Section(BaseModel):
 def slip_of_seconds(key: str, value: float, unit: str, per_second: float) -> str:
     """The warning for a time so short that it looks like a number of seconds."""
     return f"{key} is {value:g}, and its unit is {unit}. For {value:g} s, give {value * per_second:g}."
+
+
+def slip_of_fraction(key: str, percent: float) -> Iterable[str]:
+    """The warning for a percentage so small that it looks like a fraction, if it is."""
+    return [f"{key} is {percent:g}, and its unit is %. For {100 * percent:g} %, give that."] * (0 < percent < 0.2)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import linksim
 from linksim.model.numerology import Numerology
 from linksim.network import Drop, Seeds, simulate
-from linksim.network.processes.wiring import Network
+from linksim.network.processes.network import Network
 from linksim.network.relays.causal import close_loop
-from linksim.network.relays.causal_processor import CausalProcessor
-from linksim.network.relays.delay_line import Circuit, DelayLine
+from linksim.network.relays.causal import CausalProcessor
+from linksim.phy.delay_line import Circuit, DelayLine
 from linksim.numerics.noise import complex_normal
 from linksim.phy.band_limit import band_filter
 from linksim.study.work import designer, draw

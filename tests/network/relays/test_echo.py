@@ -7,7 +7,7 @@ from scipy.linalg import solve_discrete_lyapunov
 import linksim
 from linksim.network import simulate
 from linksim.network.relays.echo import echo_matrix
-from linksim.network.relays.ideal_processor import IdealProcessor
+from linksim.network.relays.ideal import IdealProcessor
 from linksim.study.work import designer, draw
 from tests.helpers import LAYOUT, TINY, assert_mean, point, run
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import linksim
-from linksim.network.relays.gain_control import settled_gain
+from linksim.network.relays.relay import settled_gain
 from tests.helpers import LAYOUT, assert_mean, run
 
 CORNER = LAYOUT | {"power.tx_dbm": 37, "power.relay_dbm": 30, "schemes": ["joint"], "csi.error_db": -30}

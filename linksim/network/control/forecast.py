@@ -1,0 +1,113 @@
+"""How a plan may fare, for all that the controller knows: the signal path on Monte Carlo samples of the channels."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from linksim.errors import DesignError
+from linksim.network.control.csi import Knowledge
+from linksim.network.control.posterior import ChannelPosterior
+from linksim.network.path.plan import Plan
+from linksim.network.path.transmission import Heard, Sent, Transmission
+from linksim.network.propagation.drop import Drop
+from linksim.network.receivers.assessment import Assessment
+from linksim.network.receivers.estimating import EstimatingUes
+from linksim.network.receivers.window import Ues
+from linksim.network.setup import Report, Seeds, Stream
+from linksim.numerics.arrays import FloatArray, power
+from linksim.numerics.noise import complex_normal
+
+_MOST_OSCILLATIONS = 500
+_TRIAL_SYMBOLS = 56
+
+
+class Forecast:
+    """Assesses plans on samples of the CSI's posterior, each as likely as the true block to be the one served."""
+
+    def __init__(self, knowledge: Knowledge, drop: Drop, report: Report) -> None:
+        self._knowledge, self._drop, self._report = knowledge, drop, report
+
+    def assess(self, plan: Plan, count: int) -> Iterator[Assessment]:
+        """That many fresh blocks, or if the report leaves no doubt, the true one at each place that it takes in a slot.
+
+        Blocks in which the relay would oscillate are passed over, since no result counts one.
+        """
+        drop, setup, serves = self._drop, self._drop.setup, self._report.serves
+        if self._certain:
+            slot = len(setup.numerology.prefixes)
+            for symbols in {frame.symbols.start % slot: frame.symbols for frame in setup.schedule.frames}.values():
+                block = Transmission.of(plan, setup, drop.domain, drop.medium.states(symbols), symbols, drop.seeds)
+                yield Assessment.of(block, foreseen=True)
+            return
+        oscillations = 0
+        while count:
+            seeds, states = self._seeds(), [self._posterior.draw(self._rng)]
+            try:
+                block = Transmission.of(plan, setup, drop.domain, states, serves[count % len(serves)].symbols, seeds)
+            except DesignError:
+                if (oscillations := oscillations + 1) > _MOST_OSCILLATIONS:
+                    raise
+                continue
+            yield Assessment.of(block, foreseen=True)
+            count -= 1
+
+    def sinrs(self, blocks: Iterable[Assessment]) -> FloatArray:
+        """(K, draws, M), at the UEs. The blocks are static, so what estimating UEs miss of the movement is added."""
+        return np.stack([self._sinr(block.ues) for block in blocks], axis=1)
+
+    def distortion(self, plan: Plan, count: int) -> FloatArray:
+        """(K, M): the factor by which clipping and ISI, which the formulas leave out, raise the noise at the UEs.
+
+        It is found by sending trial blocks. Both come in bursts, and a decoder is misled by the symbols that they hit.
+        So the mean of each stream is raised by as much as the worst OFDM symbol exceeds the mean of all.
+        """
+        if not self._drop.distorted:
+            return np.ones(plan.bits.shape)
+        blocks = [block.transmission for block in self.assess(plan, count)]
+        trials = max(-(-_TRIAL_SYMBOLS // len(blocks[0].symbols)), len(blocks))
+        ratios = np.concatenate([self._error_ratio(blocks[trial % len(blocks)]) for trial in range(trials)], axis=1)
+        by_symbol = ratios.sum(axis=2)
+        worst = by_symbol.max(axis=1) / np.maximum(by_symbol.mean(axis=1), 1e-300)
+        return np.maximum(ratios.mean(axis=1) * worst[:, None], 1)
+
+    def with_drawn_estimates(self, sinrs: FloatArray, count: int) -> FloatArray:
+        """(K, count, M): estimating UEs' SINRs, (K, draws, M), with each estimate's error drawn and not at its mean.
+
+        That error lasts the whole block, so no code averages it out. From two pilots it has half the noise's power.
+        """
+        sinrs = sinrs[:, np.arange(count) % sinrs.shape[1]]
+        return sinrs * 1.5 / (1 + 0.5 * self._rng.exponential(size=sinrs.shape))
+
+    def _error_ratio(self, block: Transmission) -> FloatArray:
+        """(K, T, M): the power of the UEs' error vectors over that of the formulas, in a block of random symbols."""
+        seeds, (users, subcarriers) = self._seeds(), block.plan.bits.shape
+        symbols = complex_normal(self._rng, (users, len(block.symbols), subcarriers))
+        samples, common = block.send(symbols, seeds, self._rng)
+        grid, ues = block.domain.demodulate(samples[:users], block.symbols), Ues(block, block.setup.antennas.own)
+        sent = Sent(symbols, seeds, 0, common)
+        estimates = [ues.detect(user, [Heard([], grid[user, None])], sent).estimates for user in range(users)]
+        return power(np.array(estimates) - sent.symbols) * ues.sinr[0, :, None]
+
+    def _sinr(self, ues: Ues) -> FloatArray:
+        if self._drop.medium.moving and isinstance(ues, EstimatingUes):
+            return ues.sinr_if_moving(lambda: self._posterior.draw_aged(self._rng, 0))
+        return ues.sinr[0]
+
+    def _seeds(self) -> Seeds:
+        return Seeds(int(self._rng.integers(2**63)), 0)
+
+    @property
+    def _certain(self) -> bool:
+        """Whether the report is the channels of all who are foreseen, and nothing about the relay is random."""
+        setup, hardware = self._drop.setup, self._drop.setup.hardware
+        random_relay = hardware.gain_error_db or hardware.phase_error_deg or hardware.echo_variance(1)
+        return not (self._drop.reports_differ or random_relay or setup.antennas.known > setup.antennas.reporting)
+
+    @cached_property
+    def _posterior(self) -> ChannelPosterior:
+        return ChannelPosterior(self._knowledge, self._drop, self._report)
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return self._drop.seeds.rng(Stream.FORECAST, self._report.symbol)

@@ -1,0 +1,128 @@
+"""The channels that could be the true ones, given a report.
+
+The controller knows each path's delay and each link's mean gain, and takes the paths' gains to be Gaussian. Errors
+that are drawn path by path move neighbouring subcarriers together, as a real channel's do. Drawn subcarrier by
+subcarrier they would average out over the band, and a block would seem far more predictable than it is.
+"""
+
+import numpy as np
+
+from linksim.network.control.csi import Knowledge, pilot_noise
+from linksim.network.path.stations import pilot_grids
+from linksim.network.propagation.drop import Drop
+from linksim.network.propagation.medium import State
+from linksim.network.setup import Report
+from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.noise import complex_normal
+from linksim.phy.taps import Sampler
+
+# Of a report without errors, relative to the link's mean gain. It keeps paths that the band cannot tell apart finite.
+_LEAST_ERROR = 1e-18
+_PROFILE_ROUNDS, _PROFILE_FLOOR = 3, 1e-3
+
+
+class ChannelPosterior:
+    """Draws the links' state in a block that a report serves. Antennas of which nothing is known get no signal."""
+
+    def __init__(self, knowledge: Knowledge, drop: Drop, report: Report) -> None:
+        self._setup = setup = drop.setup
+        self._medium = medium = drop.medium
+        estimates = [x.transpose(1, 2, 0) for x in knowledge.reported.matrices]
+        if not setup.feedback.pilots:
+            estimates[2] = estimates[2] * setup.numerology.delay_response(setup.hardware.timing_mismatch_s)
+        if medium.sampler is None:  # the medium adds the turn that a timing mismatch gives
+            turns = self._state(*map(np.ones_like, estimates)).matrices
+            estimates = [x / turn[:, 0, 0] for x, turn in zip(estimates, turns, strict=True)]
+        self._links: list[_Subcarriers | _Multipath] = []
+        for index, (estimate, gains) in enumerate(zip(estimates, medium.gains, strict=True)):
+            precision = np.broadcast_to(_precision(drop, gains, index), estimate.shape)
+            if medium.sampler is None or medium.delays_s is None:
+                self._links.append(_Subcarriers(estimate, precision, gains, shrunk=bool(setup.feedback.pilots)))
+            else:
+                delays_s = medium.delays_s[index]
+                delays_s = delays_s if delays_s.ndim == 1 else delays_s[: len(gains)]
+                self._links.append(_Multipath(estimate, precision, gains, medium.sampler, delays_s))
+        ages_s = report.ages * setup.numerology.symbol_s * medium.moving
+        correlations = setup.feedback.correlation(ages_s).reshape(len(report.serves), -1)
+        self._kept = np.copysign(np.sqrt(np.mean(correlations**2, axis=1)), correlations.mean(axis=1))
+
+    def draw(self, rng: np.random.Generator) -> State:
+        """One state, at the mean square age of one of the blocks."""
+        return self.draw_aged(rng, rng.choice(self._kept))
+
+    def draw_aged(self, rng: np.random.Generator, kept: float) -> State:
+        """One whose moving links have that correlation with the report's, and new RF chains unless pilots saw them."""
+        setup = self._setup
+        h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (kept, 1.0, kept), strict=True))
+        if not setup.feedback.pilots:
+            receive, transmit = setup.hardware.draw_chains(rng, setup.shape.antennas)
+            f, g = f * receive[:, None, None], g * transmit[:, None]
+        return self._state(h, f, g)
+
+    def _state(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> State:
+        """From the gains of the links that the controller knows of."""
+        if unknown := self._setup.shape.rows - len(h):
+            h, g = (np.pad(gains, ((0, unknown), (0, 0), (0, 0))) for gains in (h, g))
+        return self._medium.states_of(h[None], f[None], g[None])[0]
+
+
+def _precision(drop: Drop, gains: FloatArray, link: int) -> FloatArray:
+    """The inverse of the variance with which h, f or g is observed on each subcarrier; 0 where it is not."""
+    setup, from_relay = drop.setup, link == 2
+    observed = (np.arange(len(gains)) < (len(gains) if link == 1 else setup.antennas.reporting))[:, None, None]
+    if setup.feedback.pilots:
+        pilots = power(pilot_grids(setup, drop.domain.numerology)[from_relay]).sum(axis=1)
+        return observed * pilots / pilot_noise(drop, gains, from_relay)[..., None]
+    variance = max(setup.feedback.error, _LEAST_ERROR) * gains[..., None]
+    return observed * np.divide(1, variance, out=np.zeros_like(variance), where=variance > 0)
+
+
+class _Subcarriers:
+    """A matrix of links whose subcarriers are independent. `shrunk` estimates are the posterior's means already."""
+
+    def __init__(self, estimates: ComplexArray, precision: FloatArray, gains: FloatArray, shrunk: bool) -> None:
+        snr = precision * gains[..., None]
+        self._prior = np.sqrt(gains)[..., None]
+        self._mean = estimates if shrunk else estimates * snr / (1 + snr)
+        self._spread = self._prior / np.sqrt(1 + snr)
+
+    def draw(self, rng: np.random.Generator, kept: float) -> ComplexArray:
+        """(rx, tx, M), at an age at which the correlation is `kept`."""
+        spread = np.sqrt((kept * self._spread) ** 2 + (1 - kept**2) * self._prior**2)
+        return kept * self._mean + spread * complex_normal(rng, self._mean.shape)
+
+
+class _Multipath:
+    """A matrix of links made of paths. Their mean powers are fitted to all its links, by expectation maximization."""
+
+    def __init__(
+        self, estimates: ComplexArray, precision: FloatArray, gains: FloatArray, sampler: Sampler, delays_s: FloatArray
+    ) -> None:
+        count, weights = delays_s.shape[-1], np.sqrt(precision)
+        responses = sampler.response(sampler.path_filters(delays_s)).swapaxes(-1, -2)
+        # A QR factor of [B y] keeps all that the observation y = B a + noise says of the gains a.
+        observed = np.concatenate([responses * weights[..., None], (estimates * weights)[..., None]], axis=-1)
+        factor = np.asarray(np.linalg.qr(observed, mode="r"))
+        profile, present = np.full(count, 1 / count), (gains > 0) & precision.any(axis=-1)
+        for _ in range(_PROFILE_ROUNDS if present.any() else 0):
+            mean, root = _condition(factor, np.sqrt(gains[..., None] * profile))
+            found = (profile * (power(mean) + power(root).sum(axis=-1)))[present].mean(axis=0)
+            profile = (1 - _PROFILE_FLOOR) * found / found.sum() + _PROFILE_FLOOR / count
+        self._prior = np.sqrt(gains[..., None] * profile)
+        self._mean, self._root = _condition(factor, self._prior)
+
+    def draw(self, rng: np.random.Generator, kept: float) -> ComplexArray:
+        """(rx, tx, P), at an age at which the correlation is `kept`."""
+        error, change = complex_normal(rng, (2, *self._mean.shape))
+        reported = self._mean + (self._root @ error[..., None])[..., 0]
+        return self._prior * (kept * reported + np.sqrt(1 - kept**2) * change)
+
+
+def _condition(factor: ComplexArray, prior: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+    """The posterior's mean, and a root of its covariance, for the gains in units of their `prior` deviations."""
+    count = prior.shape[-1]
+    scaled = factor * np.concatenate([prior, np.ones_like(prior[..., :1])], axis=-1)[..., None, :]
+    belief = np.broadcast_to(np.eye(count, count + 1), (*prior.shape, count + 1))
+    upper = np.asarray(np.linalg.qr(np.concatenate([scaled, belief], axis=-2), mode="r"))[..., :count, :]
+    root = np.linalg.inv(upper[..., :count])
+    return (root @ upper[..., count:])[..., 0], root

@@ -1,0 +1,1 @@
+"""A drop's links: their timing, their sampling, and how signals cross them."""

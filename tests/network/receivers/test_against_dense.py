@@ -1,0 +1,132 @@
+"""The eavesdropper with every sample, against dense matrices that share none of its code."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from linksim import Design
+from linksim.network import Drop, simulate
+from linksim.phy.kalman import sequence
+from linksim.network.record import Role
+from linksim.network import Threat
+from tests.network.receivers.dense import USER, Dense, bits, random_design, samples, small_drop
+from tests.oracle import gaussian
+
+ROWS = {Role.EVE: [0, 2], Role.OUTSIDE: [3, 4]}
+FIELDS = {Role.EVE: "leakage", Role.OUTSIDE: "outside_leakage"}
+CASES = {
+    "enough prefix": ([0, 1, 2], (3, 2), {}),
+    "late through the relay": ([0, 1], (2, 1), {"relay.timing_mismatch_ns": 125, "relay.gain_error_db": 2}),
+    "late at the relay too": ([0, 1, 3], (3, 1, 1), {}),
+    "no prefix": ([0, 2], (0,), {}),
+}
+
+
+@pytest.fixture
+def exact(monkeypatch):
+    """Begin as the block does, count from its third symbol and reuse no step: a short block then gives the figure."""
+    monkeypatch.setattr(train.Train, "_bracket", lambda self, _: (self._steps(False, True), self._steps(True, True)))
+    monkeypatch.setattr(train, "_MOVING_LEAD", 0)
+    monkeypatch.setattr(train, "_STILL_LEAD", 2)
+    monkeypatch.setattr(train, "_SETTLED", 0)
+
+
+def first_block(drop, design):
+    return simulate(drop, lambda _: design).first_block
+
+
+def assert_receiver(dense, drop, design, block, exact_sinr):
+    """The estimates in the samples of a real block, from which the test takes the other users' signals itself."""
+    others = block.payload.symbols.copy()
+    others[USER] = 0
+    received = samples(drop, design) - samples(drop, design, **(dense.silence | {"symbols": others}))
+    for role, rows in ROWS.items():
+        found = block.detections[role, USER]
+        for t in range(dense.count):
+            estimates, sinr = dense.estimate(rows, received, t)
+            shrunk = found.estimates[t] * found.sinr[t] / (1 + found.sinr[t])
+            np.testing.assert_allclose(shrunk, estimates * sinr / (1 + sinr), atol=1e-7)
+            if t in exact_sinr:
+                np.testing.assert_allclose(found.sinr[t], sinr, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_information_and_receiver_on_still_channels(case, exact):
+    delays, prefixes, keys = CASES[case]
+    drop, design = small_drop(delays, prefixes, max(2 + len(prefixes), 4), keys), random_design()
+    dense, block = Dense(drop, design), first_block(drop, design)
+    window = first_block(Drop(replace(drop.setup, threat=Threat()), drop.realization, drop.seeds), design)
+    for role, rows in ROWS.items():
+        gained = (dense.bits(rows, 2 + len(prefixes)) - dense.bits(rows, 2)) / len(prefixes)
+        assert block.assessment.eavesdroppers[role]._train(USER).information == pytest.approx(gained, rel=1e-8)
+        assert block.record[FIELDS[role]][USER] == pytest.approx(max(gained, window.record[FIELDS[role]][USER]))
+    assert_receiver(dense, drop, design, block, exact_sinr=[2])
+
+
+@pytest.mark.parametrize(
+    ("delays", "prefixes", "size", "oversampling"), [([0, 1.4], (7, 6), 16, 1), ([0, 1.3], (1,), 8, 4)]
+)
+def test_delays_between_samples(delays, prefixes, size, oversampling, exact):
+    drop, design = small_drop(delays, prefixes, 3, size=size), random_design(noises=2)
+    assert (drop.domain.numerology.oversampling, drop.medium.sampler.half_length > 0) == (oversampling, True)
+    assert_receiver(Dense(drop, design), drop, design, first_block(drop, design), exact_sinr=[1])
+
+
+def test_moving_ues(exact, monkeypatch):
+    keys = {"channel.speed_kmh": 1000, "channel.carrier_ghz": 100}
+    drop, design = small_drop([0, 1, 3], (3, 2), 4, keys), random_design()
+    dense, block = Dense(drop, design), first_block(drop, design)
+    first, last = (state.relayed.taps for state in block.assessment.states[::3])
+    assert np.linalg.norm(first - last) > 0.3 * np.linalg.norm(first)
+    assert_receiver(dense, drop, design, block, exact_sinr=range(4))
+    monkeypatch.setattr(train, "MOST_KEPT_BYTES", 0)
+    assert_receiver(dense, drop, design, first_block(drop, design), exact_sinr=range(4))
+    found = block.assessment.eavesdroppers[Role.EVE]._train(USER).information
+    assert found == pytest.approx(dense.bits(ROWS[Role.EVE], 4) / 4)
+
+
+@pytest.mark.parametrize(("prefixes", "late"), [((3, 2), False), ((1,), True)])
+def test_a_blocks_exposure_has_both_of_its_outer_edges(prefixes, late, exact):
+    """Where the last tail goes through the relay's FFT, the bound gives the eavesdroppers the relay's samples."""
+    design, count, rows = random_design(), 3, ROWS[Role.EVE]
+    dense = Dense(small_drop([0, 2], prefixes, count + 1), design)
+    length = dense.air.start(count + 1)
+    at_relay, artificial = np.split(dense.noise[rows], [2 * length], axis=2)
+    unknown = late | (np.arange(2 * length) % length < dense.air.start(count))
+    noise = np.concatenate([at_relay[..., unknown], artificial[..., : count * 6]], axis=2).reshape(2 * length, -1)
+    signal = dense.signal[rows, :, : count * 6].reshape(2 * length, -1)
+    expected = bits(signal, np.eye(len(noise)) + noise @ noise.conj().T)
+    (exposure,) = first_block(small_drop([0, 2], prefixes, count), design).assessment.exposure(Role.EVE, USER)
+    assert expected * (1 - 1e-8) <= exposure.information <= expected * (1.15 if late else 1 + 1e-8)
+
+
+def test_an_echo_round_the_ideal_relay():
+    keys = {"relay.isolation_db": 6, "relay.residual": "echo", "relay.gain_control": False}
+    drop, design = small_drop([0, 1, 3], (2,), 6, keys), random_design()
+    dense, block = Dense(drop, design), first_block(drop, design)
+    without = first_block(small_drop([0, 1, 3], (2,), 6), design)
+    assert not block.record["gain_control"].any()
+    for role, rows in ROWS.items():
+        gained = dense.bits(rows, 6) - dense.bits(rows, 5)
+        assert block.record[FIELDS[role]][USER] == pytest.approx(gained, abs=0.01)
+        assert abs(without.record[FIELDS[role]][USER] - gained) > 0.05
+
+
+def test_a_causal_relay_with_an_echo():
+    """Its impulse responses end 40 dB under the noise, and the third symbol has not quite forgotten the start."""
+    keys = {"relay.isolation_db": 30, "relay.residual": "echo"}
+    rng, drop = np.random.default_rng(5), small_drop([0, 1], (3,), 4, keys, size=24).with_causal_relay
+    relay, noise, powers = gaussian(rng, 2, 2, 2), 3 * gaussian(rng, 2, 2, 1), random_design().powers
+    design = Design.from_taps(relay, powers, latency_ns=100, carrier=drop.setup.numerology, noise_taps=noise)
+    dense, block = Dense(drop, design), first_block(drop, design)
+    others = block.payload.symbols.copy()
+    others[USER] = 0
+    received = samples(drop, design) - samples(drop, design, **(dense.silence | {"symbols": others}))
+    for role, rows in ROWS.items():
+        gained = dense.bits(rows, 4) - dense.bits(rows, 3)
+        assert block.record[FIELDS[role]][USER] == pytest.approx(gained, abs=0.02)
+        assert (block.detections[role, USER].sinr[0] <= 1.001 * dense.estimate(rows, received, 0)[1]).all()
+        estimates, sinr = dense.estimate(rows, received, 2)
+        np.testing.assert_allclose(block.detections[role, USER].sinr[2], sinr, rtol=0.02)
+        assert (np.abs(block.detections[role, USER].estimates[2] - estimates) ** 2 * sinr).max() < 0.02
