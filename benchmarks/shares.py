@@ -16,13 +16,16 @@ _REST = "the rest: records, checks and the nodes' own code"
 # A sample goes to the innermost call that is named here, by the start of "file:function" within the package.
 _PARTS = {
     "OFDM modulation and demodulation": ("phy/ofdm",),
-    "propagation and the relay's product": ("network/processes/air", "network/relays/ideal_processor"),
-    "noise": ("network/drop.py:noise",),
-    "channel draw and responses": ("study/work.py:draw", "network/medium"),
+    "propagation and the relay's product": ("network/processes/nodes.py:carry", "network/relays/ideal.py:forward"),
+    "noise": ("network/propagation/drop.py:noise",),
+    "channel draw and responses": ("study/work.py:draw", "network/propagation/medium"),
     "EFFIN": ("schemes/",),
-    "data and QAM mapping": ("network/transport/payload",),
+    "data and QAM mapping": ("network/path/plan",),
     "detectors and measured rates": ("network/block.py:receive", "network/block.py:overhear"),
-    "rates, powers and `predicted_ber` by formula": ("network/block.py:_record_formulas", "network/relays/operation"),
+    "rates, powers and `predicted_ber` by formula": (
+        "network/block.py:_record_formulas",
+        "network/path/transmission.py:of",
+    ),
     "storing and summarizing": ("results/",),
 }
 

@@ -1,10 +1,16 @@
 """Small scenarios, and schemes whose results are known in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 from pandas.testing import assert_frame_equal
 
 import linksim
+from linksim.network import simulate
 from linksim.network.control.designer import Designer
+from linksim.network.receivers.assessment import Assessment
+from linksim.network.relays.causal import CausalRelay
+from linksim.network.relays.ideal import IdealRelay
 from linksim.scenario.scenario import points_of
 
 BASE = {
@@ -60,6 +66,24 @@ def assert_same(results, expected):
     assert_frame_equal(results.blocks, expected.blocks, check_exact=True)
 
 
-def fixed(design, setup):
-    """The designer of a scheme that returns this design whatever the channels."""
-    return Designer(lambda channels, tx_power, relay_power: design, setup, {}, call=lambda *_, **__: design)
+class Chosen(Designer):
+    """The designer for a function of the controller's `Knowledge`."""
+
+    def __init__(self, choose, drop, relay=IdealRelay):
+        super().__init__(even, drop.setup, {})
+        self.choose, self.relay = choose, relay
+
+    def __call__(self, knowledge):
+        return self.choose(knowledge)
+
+
+def under(drop, design):
+    """The first block of a drop under a design, or under a function of the controller's `Knowledge`."""
+    if callable(design):
+        return simulate(drop, Chosen(design, drop)).first_block
+    return simulate(drop, Chosen(lambda _: design, drop, CausalRelay if design.taps else IdealRelay)).first_block
+
+
+def assessed(block, **changes):
+    """A block's assessment with other fields in its transmission."""
+    return Assessment.of(replace(block.transmission, **changes))

@@ -197,7 +197,7 @@ def check_size(
     elif scheme == "beamforming":
         beamforming.check_size(users, subcarriers, station_antennas, eve_antennas)
     elif scheme == "shielded":
-        shielded.check_size(antennas, **{name: value for name, value in options.items() if takes(scheme, name)})
+        shielded.check_size(antennas, **{name: value for name, value in options.items() if name.startswith("noise_")})
 
 
 def _function(scheme: str | Scheme) -> Scheme:

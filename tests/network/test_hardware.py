@@ -115,7 +115,7 @@ def test_clipping_takes_the_power_that_a_gaussian_signal_loses():
         drop = draw(at, number)
         outcome = simulate(drop, designer(at, "repeater-fs"))
         block = outcome.first_block
-        f, design = block.assessment.states[0].matrices[1], block.plan.design
+        f, design = block.transmission.states[0].matrices[1], block.plan.design
         powers = relay_power_per_antenna(f, design)
         peak = 10**0.1 * 1e5 / 4
         shares.append(outcome.records["measured_relay_power"][0, 0] / np.sum(powers * (1 - np.exp(-peak / powers))))

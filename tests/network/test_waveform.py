@@ -116,7 +116,7 @@ def test_a_short_prefix_gives_the_interference_of_theory_and_a_warning(bandwidth
     powers = []
     for drop in range(150):
         block = noiseless(even, keys, drop=drop)
-        gain = block.assessment.states[0].matrices[0][:, 0, 0]
+        gain = block.transmission.states[0].matrices[0][:, 0, 0]
         powers.append(np.mean(np.abs(gain * (block.estimates[Role.UE, 0] - block.payload.symbols[0]))[1:] ** 2))
     late_s = np.array(etu.delays_s) - prefix / carrier.sample_rate_hz
     assert_mean(powers, np.dot(etu.powers, [interference_in_continuous_time(late, carrier.bins) for late in late_s]))

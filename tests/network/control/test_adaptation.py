@@ -4,7 +4,6 @@ from scipy import stats
 
 import linksim
 from linksim.errors import InputError
-from linksim.network import simulate
 from linksim.network import Transport
 from linksim.network.control.adaptation import Adaptation
 from linksim.numerics.noise import complex_normal
@@ -12,7 +11,7 @@ from linksim.phy import qam
 from linksim.phy.codes.code import Code
 from linksim.phy.codes.packing import pack
 from linksim.study.work import draw
-from tests.helpers import at_snr, point, run, scenario
+from tests.helpers import at_snr, point, run, scenario, under
 
 ADAPTIVE = {"coding.code": "ldpc", "coding.rate": "adaptive"}
 
@@ -126,7 +125,7 @@ def test_adaptation_allows_for_self_interference(keys):
     """With unit gains and R = 1, the UE has 4 p / (1 + noise) for the noise at the relay's input."""
     link = at_snr(27) | {"channel.model": "awgn", "channel.cross_gain_db": None, "relay.isolation_db": 12}
     at = point(link, keys)
-    block = simulate(draw(at, 0), lambda known: forwarding(known.reported, at.setup.tx_power, 0)).first_block
+    block = under(draw(at, 0), lambda known: forwarding(known.reported, at.setup.tx_power, 0))
     leak, power = 10**-1.2, 10**2.7
     sinr = np.full(72, 4 * power / (1 + (1 + leak * power) / (1 - leak)))
     expected = chosen(adaptation(), sinr)[1] if keys is ADAPTIVE else qam.load_bits(sinr, 1e-3)

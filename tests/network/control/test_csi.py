@@ -8,10 +8,9 @@ from scipy.special import j0
 
 import linksim
 from linksim.model.numerology import Numerology
-from linksim.network import simulate
 from linksim.network.setup.schedule import Schedule
 from linksim.study.work import draw
-from tests.helpers import LAYOUT, assert_mean, even, point, run, scenario
+from tests.helpers import LAYOUT, assert_mean, even, point, run, scenario, under
 
 CHAINS = {"relay.gain_error_db": 2, "relay.phase_error_deg": 25}
 MOVING = {"channel.speed_kmh": 40, "csi.feedback_delay_ms": 3}
@@ -27,7 +26,7 @@ def reports(*changes, drops=60):
             seen.append(knowledge)
             return even(knowledge.reported, at.setup.tx_power, 0)
 
-        states = simulate(drop, spy).first_block.assessment.states
+        states = under(drop, spy).transmission.states
         yield seen[0], states, drop.medium.gains
 
 

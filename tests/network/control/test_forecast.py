@@ -5,12 +5,11 @@ import pytest
 from scipy import stats
 
 import linksim
-from linksim.network import simulate
-from linksim.network.record import Role
 from linksim.network.control.forecast import Forecast
 from linksim.network.control.quantiles import guided_limit, upper_limits
+from linksim.network.record import Role
 from linksim.study.work import draw
-from tests.helpers import LAYOUT, assert_mean, point
+from tests.helpers import LAYOUT, assert_mean, point, under
 
 SMALL = {"ofdm.lte_bandwidth_mhz": None, "ofdm.subcarriers": 24, "ofdm.waveform": False, "ofdm.symbols_per_block": 2}
 LAWS = [stats.expon(), stats.norm(), stats.chi2(4), stats.gumbel_l()]
@@ -68,9 +67,9 @@ def test_the_true_blocks_rank_among_the_imagined_ones_is_uniform(keys):
             seen.append(knowledge)
             return linksim.design("effin", knowledge.reported, at.setup.tx_power, at.setup.relay_power)
 
-        true = simulate(drop, spy).first_block.assessment
-        if true.plan.design.feasible:
-            imagined = Forecast(seen[0], drop, at.setup.schedule.reports[0]).assess(true.plan, 7)
+        true = under(drop, spy).assessment
+        if true.transmission.plan.design.feasible:
+            imagined = Forecast(seen[0], drop, at.setup.schedule.reports[0]).assess(true.transmission.plan, 7)
             ranks.append((np.array([*map(figures, imagined)]) < figures(true)).sum(axis=0))
     assert len(ranks) >= 20
     for centred in np.transpose(ranks) - 3.5:

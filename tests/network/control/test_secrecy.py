@@ -7,16 +7,15 @@ from scipy.special import logsumexp
 
 import linksim
 from linksim.errors import InputError
-from linksim.network import simulate
-from linksim.network.record import Role, blank_records
-from linksim.network.transport.delivery import Delivery
+from linksim.network.block import Block
 from linksim.network.control.leakage import needed_random_bits
 from linksim.network.path.plan import Payload
+from linksim.network.record import Role, blank_records
 from linksim.phy import qam
 from linksim.phy.codes.wiretap import random_bits
 from linksim.phy.constellation_information import renyi_information
 from linksim.study.work import draw
-from tests.helpers import TINY, assert_mean, assert_same, at_snr, even, point, run, scenario
+from tests.helpers import TINY, assert_mean, assert_same, assessed, at_snr, even, point, run, scenario, under
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(secret_mbps|wiretap_code|ofdm.prefix)")
 WIRETAP = {"coding.code": "ldpc", "coding.rate": "adaptive", "secrecy.wiretap_code": True}
@@ -26,7 +25,7 @@ STEADY = {"channel.model": "awgn", "stop.drops": 1}
 def first_block(*changes, scheme="effin"):
     at = point(WIRETAP, *changes)
     drop, budgets = draw(at, 0), (at.setup.tx_power, at.setup.relay_power)
-    return drop, simulate(drop, lambda known: linksim.design(scheme, known.reported, *budgets)).first_block
+    return drop, under(drop, lambda known: linksim.design(scheme, known.reported, *budgets))
 
 
 def alone(channels, tx_power, relay_power):
@@ -63,7 +62,7 @@ def test_qam_saturates_so_that_a_positive_formula_may_hide_nothing():
 
 def test_streams_that_the_eavesdropper_hears_better_carry_no_bits():
     _, block = first_block(at_snr(15), {"channel.model": "rayleigh", "channel.cross_gain_db": -3}, scheme=alone)
-    ue, eve = block.assessment.ues.sinr[0, 0], block.assessment.window_snr(0)[0]
+    ue, eve = block.assessment.ues.sinr[0, 0], block.assessment.window_snr[:, 0][0]
     assert (eve > ue).sum() > 10
     assert not block.plan.bits[0, eve > ue].any()
     assert block.plan.bits[0, ue > 4 * eve + 4].all()
@@ -80,7 +79,9 @@ def test_the_ue_recovers_the_message_from_its_samples_and_one_lost_codeword_lose
     damaged[-1, -1] ^= 1
     labels = codewords.packing.encode(damaged, codewords.scrambler)
     symbols = qam.map_labels(labels[None], block.plan.bits[:1])[0]
-    Delivery(drop, 0, block.assessment, record).decode(Role.UE, 0, symbols, np.full(symbols.shape, 1e4))
+    Block(drop, drop.setup.schedule.frames[0], block.assessment, record)._decode(
+        Role.UE, 0, symbols, np.full(symbols.shape, 1e4)
+    )
     assert (record["secret_mbps"][0], record["codeword_errors"][0]) == (0, 1)
     assert record["goodput_mbps"][0] > 0
 
@@ -90,9 +91,9 @@ def test_one_random_bit_too_few_is_a_failure_and_delivers_nothing():
     assert not block.record["secrecy_failure"].any()
     longer = replace(block.plan, secret_bits=tuple(np.add(block.plan.secret_bits, [0, 1, 0])))
     record = blank_records(1, 3)[0]
-    delivery = Delivery(drop, 0, type(block.assessment).of(longer, block.assessment.states, drop), record)
+    delivery = Block(drop, drop.setup.schedule.frames[0], assessed(block, plan=longer), record)
     for user, symbols in enumerate(delivery.payload.symbols):
-        delivery.decode(Role.UE, user, symbols, np.full(symbols.shape, 1e4))
+        delivery._decode(Role.UE, user, symbols, np.full(symbols.shape, 1e4))
     assert record["secrecy_failure"].tolist() == [0, 1, 0]
     assert (record["secret_mbps"] > 0).tolist() == [True, False, True]
 
@@ -120,14 +121,14 @@ def test_a_short_prefix_is_guarded_as_against_every_sample():
     short = {"ofdm.prefix": 0, "coding.rate": 0.5}
     window, waveform = (first_block(short, {"eavesdroppers.receiver": kind})[1] for kind in ("window", "waveform"))
     assert window.plan.secret_bits == waveform.plan.secret_bits
-    assert needed_random_bits(window.assessment, Role.EVE, 0, 1e-9) > 14 * waveform.record["leakage"][0] > 100
+    assert needed_random_bits(window.assessment, 0, 1e-9) > 14 * waveform.record["leakage"][0] > 100
     with pytest.raises(InputError, match=r"wiretap_code has no bound where ofdm\.prefix"):
         first_block(short, {"relay.isolation_db": 80, "relay.residual": "echo"})
 
 
 def test_eavesdroppers_who_act_alone_are_each_guarded_against():
     _, block = first_block({"eavesdroppers.colluding": False, "power.relay_db": 35}, scheme="jammer")
-    bits, snrs = block.plan.bits[0], block.assessment.window_snr(0)
+    bits, snrs = block.plan.bits[0], block.assessment.window_snr[:, 0]
     weaker, stronger = sorted(random_bits(14 * renyi_information(snr, bits), 1e-9) for snr in snrs)
     assert weaker + 10 < stronger <= block.payload.codewords[0].secret.hash.random_bits < stronger + 1
 
@@ -148,7 +149,7 @@ def test_a_moving_channel_counts_symbol_by_symbol():
     snr = block.assessment.eavesdroppers[Role.EVE].sinr[:, 0]
     assert snr[0].max() < 1e-9 < 0.1 < snr[-1].max()
     expected = random_bits(sum(renyi_information(row, block.plan.bits[0]) for row in snr), 1e-9)
-    assert needed_random_bits(block.assessment, Role.EVE, 0, 1e-9) == pytest.approx(expected)
+    assert needed_random_bits(block.assessment, 0, 1e-9) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +167,7 @@ def test_what_the_eavesdropper_draws_from_its_samples_comes_near_the_random_bits
         estimates, sinr, _ = block.detections[Role.EVE, user]
         anything = logsumexp(-sinr[..., None] * abs(estimates[..., None] - qam.constellation(4)) ** 2, axis=-1)
         density = 4 - (sinr * abs(estimates - sent) ** 2 + anything) / np.log(2)
-        needed = needed_random_bits(block.assessment, Role.EVE, user, 1e-3)
+        needed = needed_random_bits(block.assessment, user, 1e-3)
         assert 0.6 * needed < density[:, block.plan.bits[user] > 0].sum() < needed
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from linksim import Design
 from linksim.model.numerology import Numerology
-from linksim.network import Drop, simulate
+from linksim.network import Drop
+from linksim.network.block import Block
+from linksim.network.path.plan import Payload
 from linksim.network.propagation import drop as drop_module
 from linksim.network.receivers.assessment import Assessment
-from linksim.network.block import Block
-from linksim.network.relays import causal_processor, ideal_processor
-from linksim.network.path.plan import Payload
-from tests.helpers import point
+from linksim.network.relays import causal, ideal
+from tests.helpers import point, under
 from tests.oracle import gaussian
 
 SAMPLE_NS, USER = 62.5, 1
@@ -65,11 +65,11 @@ def samples(drop, design, symbols=None, noise=None, artificial=None):
                 (Block, "_record_formulas", lambda _: None),
                 (Payload, "draw", lambda *arguments: replace(draw(*arguments), symbols=symbols)),
                 (drop_module, "complex_normal", lambda *_: noise.copy()),
-                (ideal_processor, "complex_normal", chosen_artificial),
-                (causal_processor, "complex_normal", chosen_artificial),
+                (ideal, "complex_normal", chosen_artificial),
+                (causal, "complex_normal", chosen_artificial),
             ):
                 stack.enter_context(patch.object(target, name, value))
-        simulate(drop, lambda _: design)
+        under(drop, design)
     return np.concatenate([np.hstack(one.bursts) for one in heard])
 
 
@@ -87,7 +87,7 @@ class Dense:
             "artificial": np.zeros((design.noise.shape[2], *during), complex),
         }
         noises = self.silence["noise"][: shape.antennas], self.silence["artificial"]
-        assessment = simulate(drop, lambda _: design).first_block.assessment
+        assessment = under(drop, design).assessment
         with patch.object(Assessment, "of", lambda *_: assessment):  # only to save time
             self.signal = self._responses(self.silence["symbols"][USER])
             self.noise = np.concatenate([*map(self._stationary if design.taps else self._responses, noises)], axis=2)

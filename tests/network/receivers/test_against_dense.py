@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from linksim import Design
-from linksim.network import Drop, simulate
-from linksim.phy.kalman import sequence
+from linksim.network import Drop, Threat
 from linksim.network.record import Role
-from linksim.network import Threat
+from linksim.network.relays.causal import OversampledMedium
+from linksim.phy.kalman import sequence
+from tests.helpers import under
 from tests.network.receivers.dense import USER, Dense, bits, random_design, samples, small_drop
 from tests.oracle import gaussian
 
@@ -26,14 +27,16 @@ CASES = {
 @pytest.fixture
 def exact(monkeypatch):
     """Begin as the block does, count from its third symbol and reuse no step: a short block then gives the figure."""
-    monkeypatch.setattr(train.Train, "_bracket", lambda self, _: (self._steps(False, True), self._steps(True, True)))
-    monkeypatch.setattr(train, "_MOVING_LEAD", 0)
-    monkeypatch.setattr(train, "_STILL_LEAD", 2)
-    monkeypatch.setattr(train, "_SETTLED", 0)
+    monkeypatch.setattr(
+        sequence.SymbolSequence, "_bracket", lambda self, _: (self._steps(False, True), self._steps(True, True))
+    )
+    monkeypatch.setattr(sequence, "_MOVING_LEAD", 0)
+    monkeypatch.setattr(sequence, "_STATIC_LEAD", 2)
+    monkeypatch.setattr(sequence, "_SETTLED", 0)
 
 
 def first_block(drop, design):
-    return simulate(drop, lambda _: design).first_block
+    return under(drop, design)
 
 
 def assert_receiver(dense, drop, design, block, exact_sinr):
@@ -59,7 +62,7 @@ def test_information_and_receiver_on_still_channels(case, exact):
     window = first_block(Drop(replace(drop.setup, threat=Threat()), drop.realization, drop.seeds), design)
     for role, rows in ROWS.items():
         gained = (dense.bits(rows, 2 + len(prefixes)) - dense.bits(rows, 2)) / len(prefixes)
-        assert block.assessment.eavesdroppers[role]._train(USER).information == pytest.approx(gained, rel=1e-8)
+        assert block.assessment.eavesdroppers[role]._sequences[USER].information == pytest.approx(gained, rel=1e-8)
         assert block.record[FIELDS[role]][USER] == pytest.approx(max(gained, window.record[FIELDS[role]][USER]))
     assert_receiver(dense, drop, design, block, exact_sinr=[2])
 
@@ -77,12 +80,12 @@ def test_moving_ues(exact, monkeypatch):
     keys = {"channel.speed_kmh": 1000, "channel.carrier_ghz": 100}
     drop, design = small_drop([0, 1, 3], (3, 2), 4, keys), random_design()
     dense, block = Dense(drop, design), first_block(drop, design)
-    first, last = (state.relayed.taps for state in block.assessment.states[::3])
+    first, last = (state.relayed.taps for state in block.transmission.states[::3])
     assert np.linalg.norm(first - last) > 0.3 * np.linalg.norm(first)
     assert_receiver(dense, drop, design, block, exact_sinr=range(4))
-    monkeypatch.setattr(train, "MOST_KEPT_BYTES", 0)
+    monkeypatch.setattr(sequence, "MOST_KEPT_BYTES", 0)
     assert_receiver(dense, drop, design, first_block(drop, design), exact_sinr=range(4))
-    found = block.assessment.eavesdroppers[Role.EVE]._train(USER).information
+    found = block.assessment.eavesdroppers[Role.EVE]._sequences[USER].information
     assert found == pytest.approx(dense.bits(ROWS[Role.EVE], 4) / 4)
 
 
@@ -97,7 +100,7 @@ def test_a_blocks_exposure_has_both_of_its_outer_edges(prefixes, late, exact):
     noise = np.concatenate([at_relay[..., unknown], artificial[..., : count * 6]], axis=2).reshape(2 * length, -1)
     signal = dense.signal[rows, :, : count * 6].reshape(2 * length, -1)
     expected = bits(signal, np.eye(len(noise)) + noise @ noise.conj().T)
-    (exposure,) = first_block(small_drop([0, 2], prefixes, count), design).assessment.exposure(Role.EVE, USER)
+    exposure, _ = first_block(small_drop([0, 2], prefixes, count), design).assessment.exposure(USER)
     assert expected * (1 - 1e-8) <= exposure.information <= expected * (1.15 if late else 1 + 1e-8)
 
 
@@ -116,7 +119,7 @@ def test_an_echo_round_the_ideal_relay():
 def test_a_causal_relay_with_an_echo():
     """Its impulse responses end 40 dB under the noise, and the third symbol has not quite forgotten the start."""
     keys = {"relay.isolation_db": 30, "relay.residual": "echo"}
-    rng, drop = np.random.default_rng(5), small_drop([0, 1], (3,), 4, keys, size=24).with_causal_relay
+    rng, drop = np.random.default_rng(5), small_drop([0, 1], (3,), 4, keys, size=24).sampled_by(OversampledMedium)
     relay, noise, powers = gaussian(rng, 2, 2, 2), 3 * gaussian(rng, 2, 2, 1), random_design().powers
     design = Design.from_taps(relay, powers, latency_ns=100, carrier=drop.setup.numerology, noise_taps=noise)
     dense, block = Dense(drop, design), first_block(drop, design)

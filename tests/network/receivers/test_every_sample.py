@@ -11,13 +11,11 @@ from hypothesis import strategies as st
 import linksim
 from linksim import InputError, LinksimWarning
 from linksim.network import simulate
-from linksim.network.receivers.assessment import Assessment
-from linksim.phy.kalman import sequence
-from linksim.network.eavesdroppers.routes import route
 from linksim.network.record import Role
+from linksim.phy.kalman import sequence
 from linksim.scenario import size
 from linksim.study.work import designer, draw, simulate_drops
-from tests.helpers import TINY, assert_mean, at_snr, even, point, run
+from tests.helpers import TINY, assert_mean, assessed, at_snr, even, point, run
 from tests.oracle import gaussian, textbook_ber
 
 pytestmark = pytest.mark.filterwarnings("ignore::linksim.LinksimWarning")
@@ -78,7 +76,7 @@ def test_the_receiver_makes_the_errors_that_it_predicts(scheme, keys):
 def test_self_interference_is_noise_at_the_relay_as_any_other():
     """A louder noise there, with weaker links to the relay and a higher gain, is the same network."""
     noisy = first_block("effin", {"relay.isolation_db": 15}, short := {"ofdm.prefix": 2, "channel.model": "etu"})
-    design, level = noisy.assessment.relay.design, noisy.assessment.relay.noise
+    design, level = noisy.transmission.relay.design, noisy.transmission.relay.noise
     assert level > 2
     scaled = first_block(
         lambda *_: design.with_input_gain(np.sqrt(level)),
@@ -112,17 +110,17 @@ def test_the_gain_that_clipping_takes_undoes_the_neutralization(keys):
 
 def test_the_other_users_are_removed_with_the_gain_that_clipping_leaves():
     block = first_block("joint", {"relay.clipping_db": -3})
-    transmission, others, rows = block.assessment.transmission, np.array([True, False, True]), np.arange(3) < 2
-    samples = route(transmission).carry(block.payload.symbols[others], others, rows)
-    gain = transmission.links_as_received[0].gain[:, rows][..., others]
+    transmission, others, rows = block.transmission, np.array([True, False, True]), np.arange(3) < 2
+    samples = transmission.clipped.send(block.payload.symbols * others[:, None, None])[0][rows]
+    gain = transmission.clipped.links[0].gain[:, rows][..., others]
     expected = np.einsum("mjk,ktm->jtm", gain, block.payload.symbols[others])
-    np.testing.assert_allclose(transmission.drop.domain.demodulate(samples, transmission.symbols), expected, atol=1e-8)
+    np.testing.assert_allclose(transmission.domain.demodulate(samples, transmission.symbols), expected, atol=1e-8)
 
 
 def test_where_a_short_prefix_makes_the_windows_formula_too_high_it_still_counts():
     keys = {"channel.model": "etu", "ofdm.prefix": 0, "ofdm.waveform": False, "power.tx_db": 5} | {"network.users": 2}
     block, window = (first_block(even, keys, {"eavesdroppers.receiver": kind}) for kind in ("waveform", "window"))
-    exact = np.array([block.assessment.eavesdroppers[Role.EVE]._train(user).information for user in range(2)])
+    exact = np.array([block.assessment.eavesdroppers[Role.EVE]._sequences[user].information for user in range(2)])
     assert (exact < 0.999 * window.record["leakage"]).any()
     assert block.record["leakage"] == pytest.approx(np.maximum(exact, window.record["leakage"]))
 
@@ -163,13 +161,13 @@ def test_it_never_learns_less_than_the_window_gives(scheme, keys):
 
 
 @pytest.mark.parametrize("keys", [{}, {"power.tx_db": 80, "power.relay_db": 90}])
-def test_a_settled_train_gives_the_limit_of_an_endless_one(keys, monkeypatch):
+def test_a_settled_sequence_gives_the_limit_of_an_endless_one(keys, monkeypatch):
     found = first_block("joint", keys).record["leakage"]
-    monkeypatch.setattr(train, "_STILL_LEAD", 1)
+    monkeypatch.setattr(sequence, "_STATIC_LEAD", 1)
     unsettled = first_block("joint", keys).record["leakage"]
     assert (unsettled > found).all()
-    monkeypatch.setattr(train, "_STILL_LEAD", 70)
-    monkeypatch.setattr(train, "_SETTLED", 0)
+    monkeypatch.setattr(sequence, "_STATIC_LEAD", 70)
+    monkeypatch.setattr(sequence, "_SETTLED", 0)
     assert found == pytest.approx(first_block("joint", keys).record["leakage"], rel=5e-4)
 
 
@@ -177,8 +175,7 @@ def test_ues_that_hardly_move_leak_as_still_ones_do():
     still, slow = (first_block("joint", {"channel.speed_kmh": speed}).record for speed in (1e-9, 0.001))
     assert slow["leakage"] == pytest.approx(still["leakage"], rel=1e-3)
     block = first_block("joint", {"channel.speed_kmh": 1e-9})
-    transmission = block.assessment.transmission
-    frozen = Assessment.of(block.plan, transmission.states[:1], transmission.drop, transmission.symbols)
+    frozen = assessed(block, states=block.transmission.states[:1])
     assert frozen.eavesdroppers[Role.EVE].information == pytest.approx(still["leakage"], rel=1e-3)
 
 
@@ -195,8 +192,8 @@ def test_streams_without_bits_are_no_part_of_the_exposure():
     block = first_block("effin")
     bits = block.plan.bits.copy()
     bits[0, ::2] = 0
-    halved = Assessment.of(replace(block.plan, bits=bits), block.assessment.states, block.assessment.transmission.drop)
-    (full,), (half,) = (assessment.exposure(Role.EVE, 0) for assessment in (block.assessment, halved))
+    halved = assessed(block, plan=replace(block.plan, bits=bits))
+    (full,), (half,) = (assessment.exposure(0) for assessment in (block.assessment, halved))
     assert 14 * block.record["leakage"][0] < full.information < 16 * block.record["leakage"][0]
     assert 0.3 * full.information < half.information < 0.95 * full.information
 

@@ -9,11 +9,10 @@ import pytest
 import linksim
 from linksim.model.block_link import BlockLink
 from linksim.network import simulate
-from linksim.network.receivers.assessment import Assessment
+from linksim.network.block import Block
 from linksim.network.record import Role
-from linksim.network.transport.delivery import Delivery
 from linksim.study.work import designer, draw
-from tests.helpers import TINY, assert_mean, at_snr, even, point, run
+from tests.helpers import TINY, assert_mean, assessed, at_snr, even, point, run
 from tests.oracle import gaussian, textbook_ber
 
 pytestmark = pytest.mark.filterwarnings("ignore::linksim.LinksimWarning")
@@ -27,7 +26,7 @@ def first_block(scheme, *changes):
 
 def test_without_collusion_the_strongest_single_receiver_counts():
     block = first_block(even, ALONE, {"network.users": 4, "network.listeners": 3, "power.tx_db": 20})
-    snr = np.abs(block.assessment.states[0].matrices[0]) ** 2 * 100 / 72
+    snr = np.abs(block.transmission.states[0].matrices[0]) ** 2 * 100 / 72
     bits = np.log2(1 + snr).sum(axis=0)
     np.fill_diagonal(bits, 0)
     assert block.record["leakage"] == pytest.approx(bits[:4].max(axis=0))
@@ -37,7 +36,7 @@ def test_without_collusion_the_strongest_single_receiver_counts():
         expected = 14 * 2 * textbook_ber(snr[:, strongest, user], 2).sum()
         assert block.record["predicted_eve_bit_errors"][user] == pytest.approx(expected)
         assert abs(block.record["eve_bit_errors"][user] - expected) < 4 * np.sqrt(expected)
-        exposed = [exposure.information for exposure in block.assessment.exposure(Role.EVE, user)]
+        exposed = [exposure.information for exposure in block.assessment.eavesdroppers[Role.EVE].exposure(user)]
         assert exposed == pytest.approx(14 * np.delete(bits[:4, user], user))
 
 
@@ -68,7 +67,7 @@ def test_the_outside_secrecy_rate_allows_for_the_stronger_of_ues_and_listeners()
 def test_each_decoder_is_given_its_own_receivers_sinr(receiver, looks):
     keys = {"channel.model": "awgn", "channel.cross_gain_db": -8, "ofdm.prefix": 128, "coding.code": "ldpc"}
     given = {}
-    with patch.object(Delivery, "decode", lambda _, role, user, estimates, sinr: given.update({(role, user): sinr})):
+    with patch.object(Block, "_decode", lambda _, role, user, estimates, sinr: given.update({(role, user): sinr})):
         first_block(even, at_snr(10), keys, {"eavesdroppers.receiver": receiver})
     assert given[Role.EVE, 1] == pytest.approx(looks * 10**0.2)
     assert given[Role.UE, 1] == pytest.approx(10 / (1 + 10**0.2))
@@ -120,16 +119,16 @@ def test_the_exposure_of_a_dense_design_counts_the_streams_with_bits():
 
     block = first_block(scrambler, TINY)
     bits = block.plan.bits * (np.arange(8) < 5)
-    fewer = Assessment.of(replace(block.plan, bits=bits), block.assessment.states, block.assessment.transmission.drop)
-    h = block.assessment.states[0].matrices[0]
+    fewer = assessed(block, plan=replace(block.plan, bits=bits))
+    h = block.transmission.states[0].matrices[0]
     channel = np.vstack([h[:, ue, 0, None] * block.plan.design.precoding[0] for ue in (1, 2)])[:, :5]
     expected = np.linalg.slogdet(np.eye(5) + channel.conj().T @ channel)[1] / np.log(2)
-    assert fewer.exposure(Role.EVE, 0)[0].information == pytest.approx(14 * expected)
+    assert fewer.exposure(0)[0].information == pytest.approx(14 * expected)
 
 
 def test_under_an_echo_a_block_exposes_more_than_its_share_of_an_endless_train():
     block = first_block("effin", {"relay.isolation_db": 15, "relay.residual": "echo"})
     for user, leakage in enumerate(block.record["leakage"]):
-        (exposure,) = block.assessment.exposure(Role.EVE, user)
+        (exposure,) = block.assessment.exposure(user)
         assert exposure.snr is None
         assert 14 < 14 * leakage < exposure.information < 16 * leakage

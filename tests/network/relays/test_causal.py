@@ -11,13 +11,12 @@ import linksim
 from linksim.model.numerology import Numerology
 from linksim.network import Drop, Seeds, simulate
 from linksim.network.processes.network import Network
-from linksim.network.relays.causal import close_loop
-from linksim.network.relays.causal import CausalProcessor
-from linksim.phy.delay_line import Circuit, DelayLine
+from linksim.network.relays.causal import CausalRelay, close_loop
 from linksim.numerics.noise import complex_normal
 from linksim.phy.band_limit import band_filter
+from linksim.phy.delay_line import Circuit, DelayLine
 from linksim.study.work import designer, draw
-from tests.helpers import assert_mean, point, run, scenario
+from tests.helpers import Chosen, assert_mean, point, run, scenario
 
 PAIR = {"network.users": 2, "network.relay_antennas": 3, "channel.model": "epa", "relay.latency_ns": 330}
 PAIR |= {"power.tx_db": 40, "power.relay_db": 46}
@@ -54,16 +53,17 @@ def per_drop(*changes):
 
 @pytest.mark.parametrize("keys", [{}, ECHO | {"relay.clipping_db": 3, "relay.latency_ns": 1400}])
 def test_changing_an_input_sample_changes_no_output_before_the_latency_has_passed(keys):
-    transmission = first_block(fitted(), keys).assessment.transmission
-    drop, frame = transmission.drop, transmission.drop.setup.schedule.frames[0]
-    received = 10 * drop.noise(frame, frame.symbols)[:3]
+    transmission = first_block(fitted(), keys).transmission
+    domain, frame = transmission.domain, transmission.setup.schedule.frames[0]
+    received = 10 * complex_normal(np.random.default_rng(1), (3, domain.position(14)))
     changed = received.copy()
     changed[1, 700] += 1
     before, after = (
-        CausalProcessor(drop, transmission.relay, frame, None).forward(x, frame.symbols) for x in (received, changed)
+        transmission.relay.processor(domain, frame, Seeds(1, 0), None).forward(x, frame.symbols)
+        for x in (received, changed)
     )
     # The output's samples are stamped with the fraction of a sample in the latency, which the air adds.
-    air, hardware = drop.domain.numerology, drop.setup.hardware
+    air, hardware = domain.numerology, transmission.setup.hardware
     waited = np.flatnonzero((before != after).any(axis=0))[0] - 700 + hardware.split_latency(air)[1]
     assert waited / air.sample_rate_hz == pytest.approx((PAIR | keys)["relay.latency_ns"] / 1e9)
 
@@ -83,10 +83,10 @@ def test_without_noise_the_ues_get_what_continuous_time_gives(keys):
         np.moveaxis(fading.at(np.zeros(1))[0] @ [carrier.delay_response(d) for d in fading.delays_s], 2, 0)
         for fading in (drop.realization.h, drop.realization.f, drop.realization.g)
     )
-    design, turn = block.assessment.relay.design, carrier.delay_response(at.setup.hardware.timing_mismatch_s)
+    design, turn = block.transmission.relay.design, carrier.delay_response(at.setup.hardware.timing_mismatch_s)
     gain = (h + turn[:, None, None] * g @ design.relay @ f) * design.precoding[:, None]
     expected = np.einsum("mi,itm->tm", gain[:, 0], block.payload.symbols)
-    received = block.estimates["", 0] * block.assessment.transmission.links[0].gain[:, 0, 0]
+    received = block.estimates["", 0] * block.transmission.links[0].gain[:, 0, 0]
     assert np.linalg.norm(received - expected) < 1e-3 * np.linalg.norm(expected)
 
 
@@ -161,7 +161,7 @@ def test_clipping_takes_the_power_that_a_gaussian_signal_loses():
 def test_the_ues_know_the_gain_that_clipping_leaves():
     keys = {"channel.direct_gain_db": -60, "channel.cross_gain_db": -60, "network.users": 1, "relay.clipping_db": -8}
     block = first_block(repeating, keys, {"ofdm.modulation": "16qam", "ofdm.symbols_per_block": 56})
-    assert abs(block.assessment.relay.as_received.relay[0, 0, 0]) < 0.7
+    assert abs(block.transmission.relay.as_received.design.relay[0, 0, 0]) < 0.7
     assert np.median((block.estimates["", 0] / block.payload.symbols[0]).real) == pytest.approx(1, abs=0.05)
 
 
@@ -181,18 +181,20 @@ def test_the_impulse_responses_give_the_receivers_samples():
         made = designer(at, scheme)(knowledge)
         return replace(made, precoding=made.precoding * [1, 0])
 
-    assessment = simulate(Drop(setup, at.realize(0), Seeds(1, 0)), alone, tapped).first_block.assessment
-    signal, _ = assessment.relay.impulse_responses(assessment.states[0])
+    assessment = simulate(
+        drop := Drop(setup, at.realize(0), Seeds(1, 0)), Chosen(alone, drop, CausalRelay), tapped
+    ).first_block.assessment
+    signal, _ = assessment.transmission.relay._impulse_responses(assessment.transmission.states[0].impulses)
     sent, got = np.concatenate(seen["sent"]), np.concatenate(seen["got"])
     assert np.abs(np.convolve(sent, signal[2, 0])[: len(got)] - got).max() < 0.03 < 1e-2 * np.abs(got).max()
 
 
 def test_the_impulse_responses_give_the_noise_that_the_formulas_have():
     assessment = first_block(fitted(), {"relay.isolation_db": 6}).assessment
-    state, air = assessment.states[0], assessment.transmission.drop.domain.numerology
-    _, noise = assessment.relay.impulse_responses(state)
+    state, air = assessment.transmission.states[0], assessment.transmission.domain.numerology
+    _, noise = assessment.transmission.relay._impulse_responses(state.impulses)
     on_subcarriers = np.abs(np.fft.fft(noise, air.fft_size)[..., air.bins]).transpose(2, 0, 1) ** 2
-    expected = np.abs(assessment.relay.links([state])[0].unsmeared) ** 2
+    expected = np.abs(assessment.transmission.relay.links([state])[0].unsmeared) ** 2
     np.testing.assert_allclose(on_subcarriers, expected, rtol=0.03, atol=1e-3 * expected.max())
 
 

@@ -6,10 +6,8 @@ from scipy.linalg import solve_discrete_lyapunov
 
 import linksim
 from linksim.network import simulate
-from linksim.network.relays.echo import echo_matrix
-from linksim.network.relays.ideal import IdealProcessor
 from linksim.study.work import designer, draw
-from tests.helpers import LAYOUT, TINY, assert_mean, point, run
+from tests.helpers import LAYOUT, TINY, assert_mean, point, run, under
 
 ECHO = {"relay.residual": "echo", "relay.isolation_db": 24, "power.relay_db": 40}
 
@@ -42,7 +40,7 @@ def train_information(h, f, g, relay, noise, echo, symbols):
 
 def test_power_rate_and_leakage_are_those_of_the_plain_equations():
     block = first_block(noisy, TINY, ECHO, {"relay.isolation_db": 18, "power.tx_db": 32, "network.listeners": 1})
-    relay, (h, f, g) = block.assessment.relay, block.assessment.states[0].matrices
+    relay, (h, f, g) = block.transmission.relay, block.transmission.states[0].matrices
     design, power, rate, leakage, outside = relay.design, 0, 0, 0, 0
     for m, (r, w, p) in enumerate(zip(design.relay, design.noise, design.precoding, strict=True)):
         first = np.hstack([r @ f[m] * p, r, w])
@@ -85,8 +83,15 @@ def test_an_eavesdropper_reads_the_echoes_of_what_was_neutralized():
     assert (echo["leakage"] > 10).all()
 
 
+def echo_matrix(drop):
+    return under(drop, lambda known: linksim.Design.outage(known.reported)).transmission.relay.echo
+
+
 def test_the_echo_has_the_power_that_the_isolation_leaves_over_the_relays_own_noise():
-    at = point(LAYOUT, {"relay.residual": "echo", "relay.isolation_db": 100, "power.relay_noise_figure_db": 3})
+    at = point(
+        LAYOUT,
+        {"ofdm.waveform": False, "relay.residual": "echo", "relay.isolation_db": 100, "power.relay_noise_figure_db": 3},
+    )
     noise_mw = 15e3 * 10 ** ((-174 + 3) / 10)
     assert_mean([np.sum(abs(echo_matrix(draw(at, n))) ** 2) / 4 * noise_mw * 1e10 for n in range(40)], 1)
 
@@ -114,9 +119,11 @@ def test_it_is_the_clipped_signal_that_comes_back():
     at, sent = point(ECHO, keys), []
     design = first_block(noisy, ECHO, keys).plan.design
     for isolation_db in (24, 300):
-        block = simulate(draw(point(ECHO, keys, {"relay.isolation_db": isolation_db}), 0), lambda _: design).first_block
-        processor = IdealProcessor(drop := draw(at, 0), block.assessment.relay, at.setup.schedule.frames[0])
-        sent.append(processor.forward(30 * drop.noise(at.setup.schedule.frames[0], range(14))[:4], range(14)))
+        block, drop = under(draw(point(ECHO, keys, {"relay.isolation_db": isolation_db}), 0), design), draw(at, 0)
+        processor = block.transmission.relay.processor(
+            drop.domain, frame := at.setup.schedule.frames[0], drop.seeds, None
+        )
+        sent.append(processor.forward(30 * drop.noise(frame)[:4], range(14)))
     assert 0 < np.linalg.norm(sent[0] - sent[1]) < 0.01 * np.linalg.norm(sent[0])
 
 
