@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 import linksim
 from linksim.channel import DropSpec, Shape, from_sionna_rt, read_channel_arrays, read_channel_file
 from linksim.errors import InputError
+from linksim.numerics.arrays import power
 from linksim.numerics.noise import complex_normal
 from tests.channel.files.test_channel_file import save
-from tests.channel.own.test_studies import point
+from tests.channel.own.test_studies import point, study
 
 
 def network(drops, m, k, n, t, listeners=0, e=1, paths=False):
@@ -140,3 +141,42 @@ def test_the_further_antennas_of_channels_belong_to_their_owners():
     assert owned_by(None).shape == Shape(2, 3, 6, 2, 4, 1)
     with pytest.raises(InputError, match=r"eve_owners is \[0, -1\]"):
         owned_by([0, -1])
+
+
+def test_maximum_ratio_transmission_has_the_textbooks_rates():
+    """One base station with 4 antennas, and a listener with 3 of its own: the MISOME wiretap channel."""
+    h = network(2, 6, 1, 1, 4, listeners=1, e=3)["h"]
+    keys = {"schemes": ["uniform"], "power.tx_db": 10 * np.log10(6 * 5), "sweep.eavesdroppers.antennas": [1, 3]}
+    blocks = study({"h": h}, AXES | keys).blocks
+    bob, eve = h[:, :, 0, 0, 0], h[:, :, 1, :, 0]
+    heard = power(np.einsum("dmat,dmt->dma", eve, bob.conj())) / power(bob).sum(axis=-1, keepdims=True)
+    for antennas, rows in blocks.groupby("eavesdroppers.antennas"):
+        np.testing.assert_allclose(rows["rate"], np.log2(1 + 5 * power(bob).sum(axis=-1)).sum(axis=1))
+        leakage = np.log2(1 + 5 * heard[..., :antennas].sum(axis=-1)).sum(axis=1)
+        np.testing.assert_allclose(rows["outside_leakage"], leakage)
+
+
+@pytest.mark.filterwarnings("ignore:ofdm.prefix")
+def test_traced_arrays_run_on_the_samples_and_a_second_antenna_undoes_neutralization():
+    rng = np.random.default_rng(0)
+    a, tau = complex_normal(rng, (3, 4, 3, 4, 3, 1)), rng.uniform(2e-7, 8e-7, (3, 3, 3))
+    arrays = from_sionna_rt(a, tau, base_station_antennas=3, eavesdropper_antennas=2)
+    keys = {"ofdm.subcarriers": 24, "ofdm.waveform": True, "power.relay_db": 50, "sweep.eavesdroppers.antennas": [1, 2]}
+    blocks = study(arrays, keys).blocks
+    one, two = (rows for _, rows in blocks.groupby("eavesdroppers.antennas"))
+    assert one["leakage"].max() < 1e-6 and two["leakage"].min() > 10
+    assert one["measured_rate"].sum() == pytest.approx(one["rate"].sum(), rel=0.05)
+
+
+@pytest.mark.parametrize("form", ["file", "function"])
+def test_a_surface_of_4096_elements_adds_its_paths_in_phase(tmp_path, form):
+    arrays = {name: a[0, :, :, 0, :, 0] / 64 for name, a in network(1, 1, 1, 4096, 1).items()}
+    given = (
+        {"channel.file": save(tmp_path, "npz", arrays)} if form == "file" else {"channel.source": lambda rng: arrays}
+    )
+    keys = given | {"schemes": ["surface"], "power.tx_db": 10, "stop.drops": 1}
+    (rate,) = study(None, keys | {"relay.kind": "surface"}).blocks["rate"]
+    amplitude = abs(arrays["h"]).sum() + abs(arrays["f"].ravel() * arrays["g"].ravel()).sum()
+    assert rate == pytest.approx(np.log2(1 + 10 * amplitude**2), rel=1e-4)
+    with pytest.raises(InputError, match=r"4096 for network\.relay_antennas; the limit is 64.*relay\.kind"):
+        point(None, keys)
