@@ -84,3 +84,24 @@ def test_shielded_gives_its_noise_a_dimension_for_each_unknown_antenna(n, dimens
     known, _ = statistical(overheard(np.random.default_rng(3), 3, 8, n, [0, 1, 2]))
     stated = design("shielded", known.without_eavesdroppers(), 1e3, 1e4, noise_dimensions=dimensions)
     np.testing.assert_array_equal(design("shielded", known, 1e3, 1e4).noise, stated.noise)
+
+
+def test_robust_holds_off_second_antennas_of_which_it_knows_only_the_mean_gains():
+    channels = overheard(np.random.default_rng(4), 3, 48, 6, [0, 1, 2])
+    known, errors = statistical(channels)
+    made = {name: design(name, known, 1e6, 1e7, csi_error=errors) for name in ("robust", "shielded", "joint")}
+    robust, shielded, joint = (secrecy(channels, each) for each in made.values())
+    assert robust > shielded > 3 * joint
+    assert made["robust"].noise is None
+
+
+@pytest.mark.parametrize(("scheme", "k", "n"), [("jammer", 1, 4), ("jammer", 2, 5), ("robust", 2, 3), ("jammer", 2, 1)])
+def test_more_knowledge_of_the_antennas_is_better(scheme, k, n):
+    channels = overheard(np.random.default_rng(5), k, 128, n, [0, -1, -1])
+    known, errors = statistical(channels)
+    untold, by_mean_gains, told = (
+        secrecy(channels, design(scheme, given, 1e5, 1e5, csi_error=variances))
+        for given, variances in ((channels.without_eavesdroppers(), 0), (known, errors), (channels, 0))
+    )
+    assert told > 1.05 * by_mean_gains
+    assert by_mean_gains >= 0.99 * untold

@@ -8,11 +8,14 @@ from scipy.special import exp1
 from linksim import Channels, Design, design, evaluate
 from linksim.errors import InputError
 from linksim.numerics.stacks import stack
-from linksim.numerics.tiles import from_tiles, to_tiles
+from linksim.numerics.tiles import for_all, from_tiles, to_tiles
+from linksim.schemes.robust.frame import Frame
 from linksim.schemes.robust.improvement import assess
-from linksim.schemes.robust.surrogate import Estimates, Surrogate
+from linksim.schemes.robust.surrogate import Estimates, Goal, Surrogate
 from linksim.schemes.solvers.uncertainty import error_variances, expected_secrecy
+from linksim.schemes.solvers.utility import Utility
 from tests.oracle import dense_rates, gaussian, rayleigh
+from tests.schemes.test_further_antennas import overheard
 
 OTHERS = ("effin", "optin", "joint", "repeater-fs", "repeater-os", "ic-fs", "ic-os")
 
@@ -79,6 +82,42 @@ def test_the_gradient_agrees_with_finite_differences(k, n):
     np.testing.assert_allclose(change, 4 * (by_relay.conj() * turn).real.sum(axis=(0, 1)), rtol=1e-5, atol=1e-13)
     change = profit(relay, powers + lift) - profit(relay, powers - lift)
     np.testing.assert_allclose(change, 2 * (by_powers * lift).sum(axis=0), rtol=1e-5, atol=1e-13)
+
+
+@pytest.mark.parametrize("utility", [Utility(), Utility(2.0, 0.1, 1.5, 1.2, False)])
+@pytest.mark.parametrize(("owners", "evm", "separate"), [([0, -1], 0, False), ([], 0.2, False), ([1], 0.3, True)])
+def test_so_it_does_with_further_antennas_distortion_and_secret_bits(utility, owners, evm, separate):
+    rng, (k, m, n), step = np.random.default_rng(7), (3, 13, 6), 1e-6
+    channels, rows = overheard(rng, k, m, n, owners), k + len(owners)
+    errors = (rng.uniform(0.01, 0.5, (*shape, 1)) for shape in ((rows, k), (k,), (rows,)))
+    goal = Goal(channels.listening, utility, evm, evm / 2, n)
+    surrogate = Surrogate(Estimates(*map(stack, channels.matrices), *errors), goal, separate)
+    multipliers = for_all(rng.uniform(0, 0.1, (k + 1, 1)))
+
+    def lagrangian(position):
+        surrogate.evaluate(position)
+        return surrogate.terms.secrecy.sum() - (multipliers * surrogate.paths.usage).sum()
+
+    position = surrogate.position(gaussian(rng, n, n, m), rng.uniform(0.5, 2, (k, m)) * (rng.random((k, m)) < 0.7))
+    gradient = np.full_like(position, np.nan)
+    lagrangian(position)
+    surrogate.slopes(multipliers, gradient)
+    for move in step * position * rng.standard_normal((4, *position.shape)):
+        change = lagrangian(position + move) - lagrangian(position - move)
+        assert change == pytest.approx(4 * (gradient * move).sum(), rel=1e-5)
+
+
+def test_the_surrogate_is_exact_with_further_antennas_and_distortion():
+    """The relay's one antenna has all its distortion, so that nothing is lost by taking that as even."""
+    rng = np.random.default_rng(0)
+    channels, relay, powers = overheard(rng, 3, 5, 1, [2, -1]), gaussian(rng, 5, 1, 1), rng.uniform(0, 9, (5, 3))
+    frame = Frame(
+        channels, error_variances(0, channels), np.arange(7.0, 10), 20.0, Goal(channels.listening, Utility(), 0.1, 0.3)
+    )
+    draft = frame.draft(made := Design.from_blocks(relay, powers))
+    rates = evaluate(channels, made, evm=0.1, relay_evm=0.3)
+    np.testing.assert_allclose(draft.secrecy.sum(axis=1) / np.log(2), rates.rate - rates.leakage, rtol=1e-9)
+    assert 20 * draft.usage[-1].mean() == pytest.approx(rates.relay_power)
 
 
 def test_the_surrogate_is_exact_without_errors():

@@ -1,5 +1,7 @@
 """One user on each subcarrier, and a relay that only sends noise which that user's UE does not hear."""
 
+from itertools import zip_longest
+
 import numpy as np
 
 from linksim.model import Channels, Design, PerLink
@@ -7,39 +9,84 @@ from linksim.model.rates import other_ues
 from linksim.numerics.arrays import FloatArray, power
 from linksim.schemes.baselines import ic_fs
 from linksim.schemes.jammer.allocation import Allocation, Wiretaps, allocate
+from linksim.schemes.robust.frame import search_with_back_off
+from linksim.schemes.robust.surrogate import Goal
 from linksim.schemes.solvers.artificial_noise import unheard_beams
 from linksim.schemes.solvers.uncertainty import CsiError, error_variances, expected_secrecies
+from linksim.schemes.solvers.utility import Utility, check_evms
 
 # The parts of the noise that may be aimed at the other UEs. The rest is spread evenly, and holds off outsiders.
 _AIMS = (0.0, 0.5, 0.9)
-# The least aim is taken that comes within this part of the highest secrecy rate.
-_GOOD_ENOUGH = 0.97
+# The least aim is taken that comes within this part of the highest value: for a plain goal, and for any other.
+_GOOD_ENOUGH, _NEARLY_BEST = 0.97, 0.99
 # The geometric mean of a Rayleigh link's power gain, over its mean.
 _RAYLEIGH = np.exp(-np.euler_gamma)
 
 
-def jammer(channels: Channels, tx_power: FloatArray, relay_power: float, *, csi_error: CsiError = 0.0) -> Design:
+def jammer(
+    channels: Channels,
+    tx_power: FloatArray,
+    relay_power: float,
+    *,
+    csi_error: CsiError = 0.0,
+    evm: float = 0.0,
+    relay_evm: float = 0.0,
+    objective: str = "secrecy-rate",
+    max_bits: float = 10,
+    target_failure: float = 0.01,
+) -> Design:
     """Choose each subcarrier's user, its power, and the power and shape of the noise, for the sum secrecy rate.
 
-    The relay forwards nothing. With one antenna or no power it cannot jam, and the design is that of `ic-fs`.
-
-    Args:
-        channels: the estimates.
-        tx_power: (K,).
-        relay_power: the relay's budget.
-        csi_error: as for `robust`. An error in g lets the noise reach the user's own UE, so less of it is sent.
+    The relay forwards nothing. With one antenna or no power it cannot jam, and stays off. The options are those of
+    `robust`. An error in g, or the relay's distortion, lets the noise reach the user's own UE, so less of it is sent.
     """
     errors = error_variances(csi_error, channels)
-    if channels.antennas == 1 or relay_power == 0 or not tx_power.any():
+    utility = Utility.of(channels, objective, max_bits, target_failure, errors)
+    check_evms(evm, relay_evm)
+    goal = Goal(channels.listening, utility, evm, relay_evm, channels.antennas)
+    jams = channels.antennas > 1 and relay_power > 0
+    if not tx_power.any() or (goal.plain and not jams):
         return ic_fs(channels, tx_power, relay_power)
-    space = _NullSpaces(channels, errors, tx_power, relay_power)
-    aims = _AIMS if channels.users > 1 and channels.antennas > 2 else _AIMS[:1]
+    designs = _in_null_spaces(channels, errors, tx_power, relay_power) if jams else [ic_fs(channels, tx_power, 0.0)]
+    if not goal.plain:
+        shaped = _shaped(channels, errors, np.append(tx_power, relay_power * jams), goal, designs)
+        if jams:
+            mixed = [_spread(channels, shaped, aim) for aim in (*_AIMS, 1.0)]
+            designs = [each for pair in zip_longest(designs, mixed) for each in pair if each]
+        else:
+            designs.append(Design.from_blocks(shaped.relay, shaped.powers))
+    if len(designs) == 1:
+        return designs[0]
+    values = np.array(expected_secrecies(channels, designs, errors, utility, evm, relay_evm))
+    return designs[np.argmax(values >= (_GOOD_ENOUGH if goal.plain else _NEARLY_BEST) * values.max())]
+
+
+def _in_null_spaces(channels: Channels, errors: PerLink, tx_power: FloatArray, relay_power: float) -> list[Design]:
+    """For each aim, the design of the highest secrecy rate against the other UEs, with perfect transmitters."""
+    k = channels.users
+    space = _NullSpaces(channels, PerLink(errors.h[:k], errors.f, errors.g[:k]), tx_power, relay_power)
     designs, allocation = [], None
-    for aim in aims:
+    for aim in _AIMS if k > 1 and channels.antennas > 2 else _AIMS[:1]:
         allocation = allocate(space.wiretaps(aim), allocation)
         designs.append(space.design(allocation, aim))
-    rates = np.array(expected_secrecies(channels, designs, errors) if len(aims) > 1 else [0.0])
-    return designs[np.argmax(rates >= _GOOD_ENOUGH * rates.max())]
+    return designs
+
+
+def _shaped(channels: Channels, errors: PerLink, budgets: FloatArray, goal: Goal, rivals: list[Design]) -> Design:
+    """The design that `robust`'s search finds for a relay which hears no base station, and so sends only noise."""
+    h, f, g = channels.matrices
+    deaf, errors = channels.with_matrices(h, 0 * f, g), errors._replace(f=0 * errors.f)
+    with np.errstate(all="ignore"):  # trial points may overflow, and are then not taken
+        found = search_with_back_off(deaf, errors, budgets, goal, rivals, alone=True)
+    return Design.from_blocks(np.zeros_like(found.relay), found.powers, found.relay)
+
+
+def _spread(channels: Channels, design: Design, aim: float) -> Design:
+    """The design with all but the part `aim` of its noise spread evenly over the directions that spare the UE."""
+    assert design.noise is not None
+    beams, total = unheard_beams(channels.g, design.powers > 0), power(design.noise).sum(axis=(1, 2), keepdims=True)
+    parts = design.noise * np.sqrt(aim), beams * np.sqrt((1 - aim) * total / (channels.antennas - 1))
+    return Design.from_blocks(design.relay, design.powers, np.linalg.qr(np.concatenate(parts, axis=2).mT, mode="r").mT)
 
 
 class _NullSpaces:

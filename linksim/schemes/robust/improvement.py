@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel
-from linksim.numerics.lanes import WIDTH, larger, spread, sum_lanes
+from linksim.numerics.lanes import WIDTH, larger
 from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, tile, to_tiles
 from linksim.schemes.robust.lbfgs import Reading, maximize_tiles
 from linksim.schemes.robust.preconditioner import Preconditioner
@@ -103,35 +103,36 @@ def ascend(
         surrogate: that of the channels.
         draft: the start.
         prices: a guess of the worth, in nat, of one more unit of each budget.
-        budgets: (K + 1, M) for budgets on each subcarrier, or (K + 1, 1) for budgets on the mean over the band.
+        budgets: (K + 1, M) if the subcarriers are separate, or else (K + 1, 1), for the means over the band.
         rounds: the number of steps in each round.
         stiffness: how fast a price rises, relative to itself, as its budget is exceeded.
     """
-    shared = budgets.shape[1] == 1
     prices, budgets = (
         for_all(values) if values.shape[1] == 1 else to_tiles(values, 1.0) for values in (prices, budgets)
     )
     position = surrogate.position(draft.relay, draft.powers)
     surrogate.evaluate(position)
     for steps in rounds:
-        lagrangian = _Lagrangian(surrogate, prices, budgets, stiffness, shared)
+        lagrangian = _Lagrangian(surrogate, prices, budgets, stiffness)
         lagrangian.climb(position, steps)
         prices, _ = lagrangian.weigh()
-    return Draft.of(surrogate.relay(position), surrogate), from_tiles(prices, 1 if shared else surrogate.subcarriers)
+    return Draft.of(surrogate.relay(position), surrogate), from_tiles(
+        prices, surrogate.subcarriers if surrogate.separate else 1
+    )
 
 
 class _Lagrangian:
-    """The augmented Lagrangian at fixed multipliers. Subcarriers whose budgets are `shared` form one problem."""
+    """The augmented Lagrangian at fixed multipliers."""
 
-    def __init__(self, at: Surrogate, multipliers: Tiles, budgets: Tiles, stiffness: float, shared: bool) -> None:
-        self.at, self.multipliers, self.budgets, self.shared = at, multipliers, budgets, shared
-        scale = price_scale(multipliers * budgets, self._mean(at.streams)) / budgets
+    def __init__(self, at: Surrogate, multipliers: Tiles, budgets: Tiles, stiffness: float) -> None:
+        self.at, self.multipliers, self.budgets = at, multipliers, budgets
+        scale = price_scale(multipliers * budgets, self.at.band_mean(at.streams)) / budgets
         self.stiffness = stiffness * scale / budgets
         self.preconditioner = Preconditioner(at, scale)
 
     def weigh(self) -> tuple[Tiles, Tiles]:
         """The budgets' prices, which rise with their use, and the Lagrangian's value."""
-        usage, secrecy = self._mean(self.at.paths.usage), self._mean(self.at.terms.secrecy)
+        usage, secrecy = self.at.band_mean(self.at.paths.usage), self.at.band_mean(self.at.terms.secrecy)
         prices, merit = np.empty(self.stiffness.shape), np.empty((len(self.stiffness), 1, WIDTH))
         _weigh((usage, secrecy, self.multipliers, self.budgets, self.stiffness), prices, merit)
         return prices, merit
@@ -144,7 +145,7 @@ class _Lagrangian:
             self.at.evaluate(trial)
             return self._read(*there)
 
-        maximize_tiles(read, position, self._read(*here), steps, self.shared)
+        maximize_tiles(read, position, self._read(*here), steps, one=not self.at.separate)
         self.at.evaluate(position)
 
     def _read(self, gradient: Tiles, natural: Tiles) -> Reading:
@@ -152,21 +153,6 @@ class _Lagrangian:
         self.at.slopes(prices, gradient)
         self.preconditioner.apply(gradient, natural)
         return Reading(merit, gradient, natural)
-
-    def _mean(self, values: Tiles) -> Tiles:
-        return _band_mean(values, self.at.subcarriers) if self.shared else values
-
-
-@kernel
-def _band_mean(values: Tiles, subcarriers: int) -> Tiles:
-    """Each row's mean over the subcarriers, as one tile that stands for all."""
-    means = np.empty((1, values.shape[1], WIDTH))
-    for row in range(values.shape[1]):
-        total = spread(0.0)
-        for t in range(len(values)):
-            total += tile(values, t)[row]
-        tile(means, 0)[row] = sum_lanes(total) / subcarriers
-    return means
 
 
 @kernel

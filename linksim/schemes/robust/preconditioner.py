@@ -12,7 +12,6 @@ from linksim.numerics.arrays import kernel
 from linksim.numerics.lanes import conj, spread
 from linksim.numerics.tiles import Tiles, adjoint, empty, split, tile
 from linksim.schemes.robust.surrogate import Estimates, Surrogate
-from linksim.schemes.robust.terms import Terms
 
 
 class _Factors(NamedTuple):
@@ -33,14 +32,19 @@ class Preconditioner:
     """The inverse at the surrogate's position, where the budgets have about the given prices."""
 
     def __init__(self, at: Surrogate, prices: Tiles) -> None:
-        (count, users, outputs, _), inputs = at.tiled.g.shape, len(at.known.f)
+        (count, inputs, users, _), outputs = at.tiled.f.shape, at.known.g.shape[1]
         left = empty(count, (users + 1) * outputs, outputs, dtype=complex)
         right = empty(count, inputs, users + inputs, dtype=complex)
         powers, cost = at.moments.powers, prices[:, :-1] + prices[:, -1:] * at.paths.load
         self._factors = _Factors(left, right, powers / (at.terms.activity / 2 + 2 * cost * powers + 1e-100))
         self._products = tuple(empty(1, outputs, users + inputs, dtype=complex) for _ in range(2))
         squares = tuple(empty(1, size, size, dtype=complex) for size in (inputs, outputs))
-        _factorize(at.tiled, powers, at.terms, prices, squares, self._factors)
+        weights = at.terms.weights
+        if at.distorted:  # a base station's distortion comes in with its signal, and counts as noise
+            noise, weights = at.distortion[:, :-1] + 1e-100, weights.copy()
+            share, powers = (noise / (powers + noise))[:, None], powers + noise
+            weights[:, :, :-1] += share * (weights[:, :, -1:] - weights[:, :, :-1])
+        _factorize(at.tiled, powers, weights, prices, squares, self._factors)
 
     def apply(self, gradient: Tiles, natural: Tiles) -> None:
         """Set `natural` to the inverse times `gradient`."""
@@ -49,12 +53,17 @@ class Preconditioner:
 
 @kernel
 def _factorize(
-    estimates: Estimates, all_powers: Tiles, terms: Terms, prices: Tiles, squares: tuple[Tiles, ...], factors: _Factors
+    estimates: Estimates,
+    all_powers: Tiles,
+    all_weights: Tiles,
+    prices: Tiles,
+    squares: tuple[Tiles, ...],
+    factors: _Factors,
 ) -> None:
     heard, curvature = tile(squares, 0)
     for t in range(len(all_powers)):
-        known, powers, weights, out = tile(estimates, t), tile(all_powers, t), tile(terms.weights, t), tile(factors, t)
-        users, outputs, inputs = known.g.rows, known.g.columns, known.f.rows
+        known, powers, weights, out = tile(estimates, t), tile(all_powers, t), tile(all_weights, t), tile(factors, t)
+        users, outputs, inputs = known.f.columns, known.g.columns, known.f.rows
         noise = spread(1.0)
         for i in range(users):
             noise += known.f_error[i] * powers[i]
@@ -79,7 +88,7 @@ def _factorize(
                 for c in range(outputs):
                     curvature[a, c] = 0.0
                 curvature[a, a] = tile(prices, t)[users]
-            for j in range(users):
+            for j in range(known.g.rows):
                 weight = weights[j, i]
                 if i == users:
                     for k in range(users):

@@ -23,13 +23,21 @@ _NEGLIGIBLE = 1e-3
 _BATCH = 640
 
 
-def search(surrogate: Surrogate, able: BoolArray, rivals: list[Draft]) -> Draft:
-    """A draft within the budgets for the `able` users, (K,). It may build on the drafts of other schemes, `rivals`."""
-    offers, prices = _first_offers(surrogate, able)
-    draft, prices = _polish(surrogate, _choose(offers, prices), prices, rounds=(5,))
+def search(surrogate: Surrogate, able: BoolArray, rivals: list[Draft], alone: bool = False) -> Draft:
+    """A draft within the budgets for the `able` users, (K,), of whom each is `alone` on a subcarrier if so wished.
+
+    It may build on the drafts of other schemes, `rivals`.
+    """
+    plain = surrogate.goal.plain
+    effort = 1 if plain else 2
+    separate = surrogate.take(np.arange(surrogate.subcarriers))
+    offers, prices = _first_offers(separate, able, alone, effort)
+    draft, prices = _polish(surrogate, _choose(offers, prices), prices, rounds=(5,) * effort)
     rival = _highest(rivals)
     if rival.total > _CLOSE * draft.total:
-        rival, rival_prices = _polish(surrogate, rival, prices, rounds=(5,))
+        # A rival with artificial noise is worth far more to the relay's budget than any offer suggests.
+        guess = prices if plain else _FIRST_PRICE * (rival.streams.mean(axis=1) * rival.usage.mean(axis=1))[:, None]
+        rival, rival_prices = _polish(surrogate, rival, guess, rounds=(5,) * effort)
         if rival.total > draft.total:
             draft, rival, prices = rival, draft, rival_prices
 
@@ -37,20 +45,22 @@ def search(surrogate: Surrogate, able: BoolArray, rivals: list[Draft]) -> Draft:
     same = [((offer.powers > 0) == (draft.powers > 0)).all(axis=0) for offer in offers]
     profit = np.where(same, -np.inf, [offer.value - (prices * offer.usage).sum(axis=0) for offer in offers])
     challenger = Draft.pick(offers, profit.argmax(axis=0))
-    challenger, _ = ascend(surrogate, challenger, prices, shares(challenger.powers > 0), (4,), stiffness=0.5)
+    challenger, _ = ascend(separate, challenger, prices, shares(challenger.powers > 0), (4,), stiffness=0.5)
     last, prices = _polish(surrogate, _choose([draft, challenger, rival, *offers], prices), prices, rounds=(5,))
-    last, _ = _polish(surrogate, _prune(surrogate, last), prices, rounds=(6, 5), stiffness=6)
+    last, _ = _polish(surrogate, _prune(surrogate, last), prices, rounds=(6, 5) * effort, stiffness=6)
     return _prune(surrogate, _highest([last, draft]))
 
 
-def _first_offers(surrogate: Surrogate, able: BoolArray) -> tuple[list[Draft], FloatArray]:
+def _first_offers(surrogate: Surrogate, able: BoolArray, alone: bool, effort: int) -> tuple[list[Draft], FloatArray]:
     """The two best sets on each subcarrier, the better first, and the mean prices, (K + 1, 1), of the better."""
-    offers = starts(surrogate, able)
+    offers = starts(surrogate, able, alone)
     guesses = [_FIRST_PRICE * offer.streams / shares(offer.powers > 0) for offer in offers]
-    offers, prices = _improve(surrogate, offers, np.array(guesses), steps=4)
+    offers, prices = _improve(surrogate, offers, np.array(guesses), steps=4 * effort)
     ranks = np.argsort([-offer.value for offer in offers], axis=0, kind="stable")
     leaders = [Draft.pick(offers, rank) for rank in ranks[:2]]
-    leaders, prices = _improve(surrogate, leaders, np.take_along_axis(prices, ranks[:2, None], axis=0), steps=6)
+    leaders, prices = _improve(
+        surrogate, leaders, np.take_along_axis(prices, ranks[:2, None], axis=0), steps=6 * effort
+    )
     spent = prices[0] * np.minimum(leaders[0].usage, shares(leaders[0].powers > 0))
     return leaders + [Draft.pick(offers, rank) for rank in ranks[2:]], np.nan_to_num(spent).mean(axis=1, keepdims=True)
 
@@ -65,7 +75,7 @@ def _improve(
         part = pool.take(batch)
         budgets = shares(part.powers > 0)
         part, pool_prices[:, batch] = ascend(
-            Surrogate(surrogate.known.take(batch % count)), part, pool_prices[:, batch], budgets, (steps,), stiffness=2
+            surrogate.take(batch % count), part, pool_prices[:, batch], budgets, (steps,), stiffness=2
         )
         parts.append(part)
     pool = Draft.join(parts)

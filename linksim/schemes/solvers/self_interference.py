@@ -70,9 +70,8 @@ def _value(
     channels: Channels, errors: PerLink, design: Design, self_interference: float, options: Mapping[str, Any]
 ) -> float:
     """`expected_secrecies`, with the relay noise that the design really causes."""
-    utility = Utility.of(
-        channels, **{k: options[k] for k in ("objective", "max_bits", "target_failure") if k in options}
-    )
+    given = {name: options[name] for name in ("objective", "max_bits", "target_failure") if name in options}
+    utility = Utility.of(channels, **given, errors=errors)
     evm, relay_evm = options.get("evm", 0.0), options.get("relay_evm", 0.0)
     sent = relay_power_per_antenna(channels.matrices[1], with_station_distortion(design, evm), self_interference).sum()
     if np.isinf(sent):

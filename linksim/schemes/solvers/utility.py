@@ -19,7 +19,7 @@ from numba.extending import overload
 from scipy.special import ndtri
 
 from linksim.errors import InputError, suggest
-from linksim.model import Channels
+from linksim.model import Channels, PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.numerics.lanes import root
 from linksim.numerics.tiles import inner
@@ -53,12 +53,18 @@ class Utility(NamedTuple):
 
     @classmethod
     def of(
-        cls, channels: Channels, objective: str = "secrecy-rate", max_bits: float = 10, target_failure: float = 0.01
+        cls,
+        channels: Channels,
+        objective: str = "secrecy-rate",
+        max_bits: float = 10,
+        target_failure: float = 0.01,
+        errors: PerLink | None = None,
     ) -> "Utility":
         """The utility for a scheme's options, which it checks.
 
-        A block is as bad as the share `target_failure` of blocks at z = Q⁻¹(target_failure) standard deviations. The
-        errors fade across the band as the channels do, so a diversity order D leaves each stream z / √D.
+        A block is as bad as the share `target_failure` of blocks at z = Q⁻¹(target_failure) standard deviations. A
+        diversity order D leaves each stream z / √D. Errors fade across the band as the channels do, but for the share
+        of the `errors` that shows in the estimates as white noise, for which D = M.
         """
         if not isinstance(objective, str) or objective not in OBJECTIVES:
             raise InputError(f"objective is {objective!r}, which is not one. {suggest(str(objective), OBJECTIVES)}")
@@ -66,7 +72,10 @@ class Utility(NamedTuple):
         check_range("target_failure", target_failure, 1e-12, 0.5, "a share of the blocks")
         if objective == "secrecy-rate":
             return cls()
-        deviations = -ndtri(target_failure) / np.sqrt(_diversity(channels.h))
+        white = 0.0 if errors is None else _white_share(channels.h, errors.h[: channels.users])
+        deviations = -ndtri(target_failure) * np.sqrt(
+            (1 - white) / _diversity(channels.h) + white / channels.subcarriers
+        )
         return cls(_GAP, 1 / (2.0 ** (_HIGHEST_CODE_RATE * float(max_bits)) - 1), _EVE_GAIN, float(deviations), False)
 
     def rate(self, signal: Any, rest: Any, signal_variance: Any = 0.0, rest_variance: Any = 0.0) -> list[FloatArray]:
@@ -81,6 +90,12 @@ class Utility(NamedTuple):
 
 
 SECRECY_RATE = Utility()
+
+
+def check_evms(evm: float, relay_evm: float) -> None:
+    """Raise `InputError` unless both options are fractions."""
+    for name, value in (("evm", evm), ("relay_evm", relay_evm)):
+        check_range(name, value, 0, 1, "a fraction such as 0.035 for 3.5 %")
 
 
 def check_range(name: str, value: Any, low: float, high: float, meaning: str) -> None:
@@ -160,3 +175,15 @@ def _diversity(h: ComplexArray) -> float:
     profiles = power(np.fft.fft(links[:, peaks > 0] / peaks[peaks > 0], 2 * count, axis=0))
     spread = 2 * count * ((profiles / profiles.sum(axis=0)) ** 2).sum(axis=0).mean()
     return float((2 * count**2 + 1) / (3 * count) / spread)
+
+
+def _white_share(h: ComplexArray, variances: FloatArray) -> float:
+    """The share of the errors that is independent between subcarriers.
+
+    The fourth difference across the band removes multipath, and leaves 70 times the variance of white noise. Its median
+    overlooks the gap at DC.
+    """
+    if len(h) < 8 or not variances.any():
+        return 0.0
+    rough = power(np.diff(h, 4, axis=0)[:, variances > 0]).reshape(len(h) - 4, np.count_nonzero(variances), -1)
+    return min(float(np.median(rough / variances[variances > 0, None])) / (70 * np.log(2)), 1.0)

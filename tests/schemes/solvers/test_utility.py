@@ -5,8 +5,9 @@ from scipy import stats
 from linksim import Channels
 from linksim.errors import InputError
 from linksim.phy.constellation_information import bit_information
+from linksim.schemes.solvers.uncertainty import error_variances
 from linksim.schemes.solvers.utility import Utility
-from tests.oracle import rayleigh
+from tests.oracle import gaussian, rayleigh
 
 FLAT = Channels(np.ones((72, 2, 2)), np.ones((72, 1, 2)), np.ones((72, 2, 1)))
 BITS = Utility.of(FLAT, "secret-bits")
@@ -58,3 +59,11 @@ def test_frequency_diversity_shrinks_the_margin_and_a_delay_does_not():
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         Utility.of(FLAT, **options)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3])
+def test_errors_that_are_white_average_out_over_the_band(share):
+    rng = np.random.default_rng(1)
+    noisy = Channels(FLAT.h + np.sqrt(1e-4 * share) * gaussian(rng, 72, 2, 2), FLAT.f, FLAT.g)
+    utility = Utility.of(noisy, "secret-bits", errors=error_variances(1e-4, noisy))
+    assert utility.deviations == pytest.approx(BITS.deviations * np.sqrt(1 - share + share / 72), rel=0.1)
