@@ -188,6 +188,7 @@ class Design:
         latency_ns: float,
         carrier: Numerology | None = None,
         noise_taps: ArrayLike | None = None,
+        oversampling: int = 1,
     ) -> "Design":
         """A design for a causal relay, whose response is R(f) = exp(−j2πfτ) Σ_l R_l exp(−j2πflT).
 
@@ -198,6 +199,7 @@ class Design:
             carrier: the OFDM format. By default it is LTE's with M subcarriers, or else M adjacent ones, with the
                 normal prefix.
             noise_taps: (any length, N, D), the filters of D artificial noises, each white with unit variance.
+            oversampling: 2 for taps that lie T/2 apart, and so can filter the adjacent channels.
 
         Examples:
             One tap of gain 2 on LTE's 1.4 MHz carrier:
@@ -207,7 +209,7 @@ class Design:
             (128, 2.0)
         """
         levels = _checked_powers(powers)
-        taps = Taps.checked(relay_taps, noise_taps, latency_ns, checked_carrier(carrier, len(levels)))
+        taps = Taps.checked(relay_taps, noise_taps, latency_ns, checked_carrier(carrier, len(levels)), oversampling)
         return with_taps(cls(np.zeros(0, complex), _amplitudes(levels)), taps)
 
     @classmethod

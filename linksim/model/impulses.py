@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from linksim.errors import InputError
 from linksim.model.numerology import Numerology
 from linksim.model.taps import Taps, spectrum
 from linksim.numerics.arrays import ComplexArray, IntArray
@@ -66,16 +67,19 @@ class Impulses:
         """(outputs, inputs, bins): a response at these offsets from DC, in subcarriers."""
         return spectrum(*response, self.carrier.fft_size, bins)
 
-    def on_air(self, filters: ComplexArray) -> ComplexArray:
-        """Filters (outputs, inputs, L) on the carrier's own samples, with zeros between their taps to suit these."""
-        step = self.carrier.oversampling
+    def on_air(self, filters: ComplexArray, oversampling: int = 1) -> ComplexArray:
+        """Filters (outputs, inputs, L) as in `Taps`, with zeros between their taps to suit these samples."""
+        step, rest = divmod(self.carrier.oversampling, oversampling)
+        if rest:
+            raise InputError("The taps lie closer than the samples of the channels' impulses. Leave the impulses out.")
         spread = np.zeros((*filters.shape[:2], (filters.shape[2] - 1) * step + 1), complex)
         spread[..., ::step] = filters
         return spread
 
     def relay(self, taps: Taps) -> Response:
         """The relay's filters from its inputs to its outputs, on these samples."""
-        return Response(self.on_air(taps.relay.transpose(1, 2, 0)), taps.latency_samples * self.carrier.oversampling)
+        filters = self.on_air(taps.forwarding.transpose(1, 2, 0), taps.oversampling)
+        return Response(filters, taps.latency_samples * self.carrier.oversampling)
 
     def through(self, taps: Taps) -> Response:
         """The paths from the base stations through the relay to the receivers, (J, K, ·)."""

@@ -139,7 +139,8 @@ def with_relay_distortion(design: Design, evm: float, powers: FloatArray) -> Des
     beams = np.diag(evm * np.sqrt(powers / m)) + 0j
     if design.taps is None:
         return with_relay_noise(design, np.broadcast_to(beams, (m, *beams.shape)))
-    taps, shaped = design.taps, _used_band_filter(design.taps.carrier)[:, None, None] * beams
+    taps = design.taps
+    shaped = _used_band_filter(taps.carrier.finer(taps.oversampling))[:, None, None] * beams
     length = max(len(taps.relay), len(shaped))
     relay, *noises = (np.pad(x, ((0, length - len(x)), (0, 0), (0, 0))) for x in (taps.relay, taps.noise, shaped))
     return with_taps(design, replace(taps, relay=relay, noise=np.concatenate(noises, axis=2)))
@@ -148,7 +149,7 @@ def with_relay_distortion(design: Design, evm: float, powers: FloatArray) -> Des
 def _used_band_filter(carrier: Numerology) -> FloatArray:
     """A Kaiser low-pass of unit mean gain on the subcarriers. It falls by 30 dB within a tenth of the used band."""
     edge = (np.abs(carrier.bins).max() + 0.5) / carrier.fft_size
-    width = max(0.2 * edge, 0.06)
+    width = max(0.2 * edge, 0.06 / carrier.oversampling)
     times = np.arange(-(half := int(0.77 / width)), half + 1)
     taps = np.sinc(min(2 * edge + width, 1) * times) * np.kaiser(len(times), 2.1)
     response = np.exp(-2j * np.pi / carrier.fft_size * np.outer(carrier.bins, times)) @ taps

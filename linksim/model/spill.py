@@ -8,7 +8,8 @@ from scipy import fft
 
 from linksim.model.impulses import Impulses, Response
 from linksim.model.numerology import Numerology
-from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray
+from linksim.model.taps import Taps
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
 from linksim.numerics.stacks import adjoint, multiply
 
 # A symbol boundary: the response (J, K, M) of the taps that bring it into the FFT window, and its place as phases (M,).
@@ -30,6 +31,14 @@ def noise_density(air: Numerology, bins: FloatArray | IntArray) -> FloatArray:
         return 1.0 * (np.abs(bins + 0.25) < air.fft_size / 2)
     edge = (np.abs(bins) * air.oversampling / air.fft_size - 0.5) / roll_off(air)
     return np.cos(np.pi / 2 * np.clip(edge + 0.5, 0, 1)) ** 2
+
+
+def noise_gains(taps: Taps, air: Numerology) -> FloatArray:
+    """(N, N + D): the band total that each antenna sends of each unit noise, from an input or artificial."""
+    if taps.oversampling == 1:  # the noise is white on the taps' own clock
+        return taps.carrier.fft_size * power(taps.columns).sum(axis=2)
+    band = np.arange(-taps.carrier.fft_size, taps.carrier.fft_size)
+    return power(taps.response(band)) @ noise_density(air, band)
 
 
 def smeared(covariance: ComplexArray) -> ComplexArray:

@@ -8,7 +8,7 @@ from scipy import fft
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.impulses import Impulses
 from linksim.model.sources import StationSources
-from linksim.model.spill import beyond_prefix, noise_density, smeared
+from linksim.model.spill import beyond_prefix, noise_density, noise_gains, smeared
 from linksim.model.taps import Taps
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
 from linksim.numerics.stacks import adjoint, multiply, stack, unstack
@@ -90,7 +90,7 @@ def sent_per_antenna(
     The noises count over the carrier's whole sampled band, and the signals with their sidelobes. A train of symbols has
     the autocorrelation of its subcarriers times 1 − |lag| / (a symbol with its prefix).
     """
-    air, size, powers = impulses.carrier, taps.carrier.fft_size, sources.antenna_powers
+    air, powers = impulses.carrier, sources.antenna_powers
     sent = impulses.relay(taps).after(impulses.links[1])
     length = sent.taps.shape[2]
     lags = np.arange(1 - length, length)
@@ -104,4 +104,5 @@ def sent_per_antenna(
     exact = multiply(taps.response(air.bins)[:, : f.shape[1]], stack(sources.seen_through(f)))
     signal += np.einsum("nsm,ms->n", power(exact), power(sources.amplitudes))
     signal -= np.einsum("nkm,mk->n", power(impulses.spectrum(sent, air.bins)), powers)
-    return signal.clip(0) + size * power(taps.noise).sum(axis=(0, 2)), size * power(taps.relay).sum(axis=(0, 2))
+    forwarded, artificial = np.split(noise_gains(taps, air), [f.shape[1]], axis=1)
+    return signal.clip(0) + artificial.sum(axis=1), forwarded.sum(axis=1)

@@ -1,7 +1,7 @@
 """The filters of a relay that works sample by sample."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,9 @@ from linksim.errors import InputError
 from linksim.model.checks import finite_complex, frozen
 from linksim.model.numerology import LTE_BANDWIDTHS, Numerology
 from linksim.numerics.arrays import ComplexArray, IntArray
+
+# Taps that lie T/2 apart may include one fixed output filter of this order, which a limit on their number leaves out.
+FILTER_ORDER = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,16 +28,22 @@ class Taps:
         noise: (L, N, D), where D may be 0.
         latency_s: τ.
         carrier: at its own sample rate.
+        oversampling: 2 if the taps lie T/2 apart. Only then can they tell the adjacent channels from the used band.
     """
 
     relay: ComplexArray
     noise: ComplexArray
     latency_s: float
     carrier: Numerology
+    oversampling: int = 1
 
     @classmethod
-    def checked(cls, relay: ArrayLike, noise: ArrayLike | None, latency_ns: float, carrier: Numerology) -> "Taps":
+    def checked(
+        cls, relay: ArrayLike, noise: ArrayLike | None, latency_ns: float, carrier: Numerology, oversampling: int = 1
+    ) -> "Taps":
         """From a user's arguments. The shorter of the two filters is padded with zeros."""
+        if not isinstance(oversampling, Integral) or oversampling not in (1, 2):
+            raise InputError(f"oversampling is {oversampling!r}. Give 1, or 2 for taps that lie half a sample apart.")
         forward = finite_complex("relay_taps", relay)
         if forward.ndim != 3 or forward.shape[1] != forward.shape[2] or not forward.size:
             raise InputError(f"relay_taps has the shape {forward.shape}. It must be (L, N, N), with L ≥ 1 taps.")
@@ -44,12 +53,22 @@ class Taps:
             raise InputError(f"noise_taps has the shape {jamming.shape}. It must be (L, N, D), with N={antennas}.")
         length = max(len(forward), len(jamming))
         forward, jamming = (frozen(np.pad(x, ((0, length - len(x)), (0, 0), (0, 0)))) for x in (forward, jamming))
-        return cls(forward, jamming, latency_in_s(latency_ns), carrier)
+        return cls(forward, jamming, latency_in_s(latency_ns), carrier, int(oversampling))
 
     @property
     def columns(self) -> ComplexArray:
         """(N, N + D, L): both filters as one, whose inputs are the antennas and then the artificial noises."""
         return np.concatenate([self.relay, self.noise], axis=2).transpose(1, 2, 0)
+
+    @property
+    def forwarding(self) -> ComplexArray:
+        """`relay` without the zeros at its end."""
+        return self.relay[: np.flatnonzero(self.relay.any(axis=(1, 2))).max(initial=0) + 1]
+
+    @property
+    def length(self) -> int:
+        """The taps, one sample T apart, that a relay needs for this beside any fixed filters."""
+        return len(self.relay) if self.oversampling == 1 else max((len(self.forwarding) - FILTER_ORDER + 1) // 2, 1)
 
     @property
     def latency_samples(self) -> float:
@@ -58,7 +77,8 @@ class Taps:
 
     def response(self, bins: IntArray) -> ComplexArray:
         """(N, N + D, bins): the response of `columns` at these offsets from DC, in subcarriers."""
-        return spectrum(self.columns, self.latency_samples, self.carrier.fft_size, bins)
+        rate = self.oversampling
+        return spectrum(self.columns, rate * self.latency_samples, rate * self.carrier.fft_size, bins)
 
     def scaled(self, outputs: ComplexArray, inputs: ComplexArray) -> "Taps":
         """A copy with these amplitude gains, (N,) each, on the transmit and the receive antennas."""
