@@ -141,4 +141,5 @@ def check_at(point: Point, scheme: str | Scheme) -> None:
     if designs_taps(scheme):
         setup.hardware.check_causal(setup.time_domain)
     if scheme == "causal":
-        causal_size.check_size(shape.users, shape.antennas, setup.numerology, point.settings.relay.taps, "relay.taps")
+        taps, eves = setup.hardware.taps, setup.antennas.known - shape.users
+        causal_size.check_size(shape.users, shape.antennas, setup.numerology, taps, eves, "relay.taps")

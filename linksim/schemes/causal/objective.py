@@ -6,10 +6,13 @@ A derivative by a complex number is that by its conjugate. The rate is in nat fo
 import numpy as np
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.lanes import WIDTH
 from linksim.numerics.stacks import adjoint, diagonal, multiply
+from linksim.numerics.tiles import from_tiles, to_tiles
+from linksim.schemes.causal.noises import Distortions, Jamming
 from linksim.schemes.causal.overrun import Overrun
-from linksim.schemes.causal.problem import Grid, Task, smear
-from linksim.schemes.robust.terms import Moments, expected_terms
+from linksim.schemes.causal.problem import Grid, Task, toeplitz
+from linksim.schemes.robust.terms import Moments, Terms, TiledTerms
 
 # An echo's mean power gain round the loop, at which it costs one nat. It oscillates with about exp(−1 / gain).
 _SAFE_LOOP = 0.1
@@ -21,19 +24,19 @@ class Objective:
     Args:
         task: the budgets and the errors.
         grid: the channels.
-        overrun: None to ignore the prefix.
-        floor: (K,), noise added at each UE, over its own.
+        overrun: None to ignore the cyclic prefix.
+        floor: (J,), noise added at each receive antenna, over its own.
 
     Attributes:
-        quiet: (K, 1), the power gain that brings each UE's noise, with its floor, back to 1. The links have it.
+        quiet: (J, 1), the power gain that brings each antenna's noise, with its floor, back to 1. The links have it.
         loop: the noise that the relay's whole budget adds at its inputs.
         echo: the variance of each entry of the loop matrix, in the grid's units.
     """
 
     def __init__(self, task: Task, grid: Grid, overrun: Overrun | None, floor: FloatArray | float = 0.0) -> None:
         tx_unit, relay_unit = task.units
-        quiet = np.ones((len(tx_unit), 1)) / (1 + np.reshape(floor, (-1, 1)))
-        self.grid, self.overrun, self.quiet = grid, overrun, quiet
+        quiet = np.ones((len(grid.h), 1)) / (1 + np.reshape(floor, (-1, 1)))
+        self.task, self.grid, self.overrun, self.quiet = task, grid, overrun, quiet
         self.h, self.g = grid.h * np.sqrt(quiet)[:, None], grid.g * np.sqrt(quiet)[:, None]
         self.g_alias = grid.g_alias * np.sqrt(quiet)[:, None]
         self.g_alias_adjoint = adjoint(self.g_alias)
@@ -43,6 +46,18 @@ class Objective:
         self.f_error = (task.errors.f.mean(axis=0) * tx_unit)[:, None]
         self.g_error = quiet * task.errors.g.mean(axis=1, keepdims=True) * relay_unit
         self.loop, self.echo = task.self_interference * task.relay_power, task.echo * relay_unit
+        self.listening, self.blind = task.channels.listening, task.blind
+        self.in_band, count = grid.shares / grid.width, -(-len(grid.shares) // WIDTH)
+        self._tiled, self._no_error = (
+            TiledTerms(count, self.listening, task.utility),
+            np.zeros((1, len(tx_unit), WIDTH)),
+        )
+
+    def terms(self, moments: Moments) -> tuple[Terms, Moments]:
+        """The streams' terms, and their sum's derivatives by the moments. The error in f is in `independent`."""
+        self._tiled.update(Moments._make(map(to_tiles, moments)), self._no_error)
+        terms, by = ([from_tiles(x, len(self.in_band)) for x in xs] for xs in (self._tiled.terms, self._tiled.by))
+        return Terms(*terms), Moments(*by)
 
 
 class Trial:
@@ -53,107 +68,146 @@ class Trial:
     Attributes:
         value: the secrecy rate, less a penalty where an echo could make the relay oscillate.
         usage: (K + 1,), of the base stations' budgets and of the relay's.
+        input_noise: the variance at each of the relay's inputs.
         terms: each stream's part in the secrecy rate.
     """
 
     def __init__(self, objective: Objective, taps: ComplexArray, powers: FloatArray) -> None:
         self.objective, self.taps, self.powers = objective, taps, powers
-        grid = objective.grid
+        task, grid = objective.task, objective.grid
         self._response = (taps.reshape(-1, taps.shape[2]) @ grid.basis).reshape(*taps.shape[:2], -1)
-        self.usage = np.append(powers @ grid.shares, self._send())
-        self._input_noise = 1 + objective.loop * self.usage[-1]
-        self.terms, self._by = expected_terms(self._receive(), np.zeros(len(powers)))
+        if task.filters:
+            self._response *= grid.filtering
+        self._stations = powers @ grid.shares
+        self.usage = np.append(self._stations, self._send())
+        self.input_noise = 1 + objective.loop * self.usage[-1]
+        self.terms, self._by = objective.terms(self._receive())
         risk = grid.width * (objective.echo / _SAFE_LOOP) ** 2 * (self._gain @ self._gain)
         self.value = float(self.terms.secrecy.sum(axis=0) @ grid.shares - risk)
 
     def _send(self) -> float:
         """What leaves the relay at each frequency. Returns the share of its budget, with the loop's steady state."""
         o, grid, n = self.objective, self.objective.grid, len(self.taps)
-        gains = power(self._response).sum(axis=0)
-        self._gain, self._jamming = gains[:n].sum(axis=0), gains[n:].sum(axis=0)  # ‖R‖² and ‖W‖²
+        self._gains = power(self._response)
+        gains = self._gains.sum(axis=0)
+        self._gain, self._artificial = gains[:n].sum(axis=0), gains[n:].sum(axis=0)  # ‖R‖² and ‖W‖²
         self._sent = multiply(self._response[:, :n], grid.f)
         self._load = power(self._sent).sum(axis=0) + o.f_error * self._gain  # for each unit of a user's power
-        self._spectra = smear(self.powers * (grid.shares / grid.width), grid.symbol) * grid.own  # with sidelobes
+        self._distortion = o.task.evm**2 * self._stations[:, None]
+        self._spectra = grid.symbol((self.powers + self._distortion) * o.in_band) * grid.own  # with sidelobes
         # All but the forwarded noise, and the factor by which one pass through the echo raises it.
-        self._output = (self._spectra * self._load).sum(axis=0) + self._jamming + grid.aliased * self._gain
+        self._output = (self._spectra * self._load).sum(axis=0) + self._artificial + grid.aliased * self._gain
         self._echoed = 1 + o.echo * self._gain
         noise_gain = grid.width * (self._gain @ self._echoed)
         self._margin = 1 - o.loop * noise_gain
         return (grid.width * (self._output @ self._echoed) + noise_gain) / self._margin if self._margin > 0 else np.inf
 
     def _receive(self) -> Moments:
-        """What reaches the UEs. All that is trusted to hurt them, but not to jam, counts as stray noise."""
-        o, grid, n = self.objective, self.objective.grid, len(self.taps)
-        # The paths to the UEs from the N + D noises, and from their parts beyond the sampled band.
+        """What reaches the receive antennas. All that is trusted to hurt the UEs, but not to jam, is stray noise."""
+        o, grid, n, users = self.objective, self.objective.grid, len(self.taps), len(self.powers)
+        # The paths from the N + D noises, and from their parts beyond the sampled band.
         self._paths, self._aliases = multiply(o.g, self._response), multiply(o.g_alias, self._response)
-        self._variances = np.where(np.arange(self.taps.shape[1]) < n, self._input_noise, 1.0)[:, None]
-        self._weighted = self._paths * self._variances
+        self._variances = np.where(np.arange(self.taps.shape[1]) < n, self.input_noise, 1.0)[:, None]
+        self._weighted, self._images = self._paths * self._variances, self._variances * grid.images
         noise = multiply(self._weighted, adjoint(self._paths))
         self._forwarded = power(self._paths[:, :n]).sum(axis=1)
-        self._emitted = self._input_noise * self._gain + self._jamming  # all noise that the relay sends
+        self._emitted = self.input_noise * self._gain + self._artificial  # all noise that the relay sends
 
         # What the FFT window smears, what errors in g and the echo let through, and paths beyond the prefix.
-        level, aliased = diagonal(noise).real, (power(self._aliases) * self._variances).sum(axis=1)
-        stray = smear(grid.density * level + aliased, grid.window) - level
+        level, aliased = diagonal(noise).real, (power(self._aliases) * self._images).sum(axis=1)
+        stray = grid.window(grid.density * level + aliased) - level
         stray += (o.g_error + o.echo * self._forwarded) * self._emitted
         if o.overrun:
             self._late = o.overrun.direct + (o.overrun.relayed @ self.taps[:, :n].ravel())
-            self._overrun = o.quiet * power(self._late).sum(axis=2)
-            stray += (self._overrun @ self.usage[:-1])[:, None]
+            self._overrun = o.quiet[:users] * power(self._late).sum(axis=2)
+            stray[:users] += (self._overrun @ self._stations)[:, None]
 
-        mean = o.h + multiply(self._paths[:, :n], grid.f)
+        self._mean = o.h + multiply(self._paths[:, :n], grid.f)
         self._unknown_input = o.f_error + o.echo * self._load
-        independent = o.h_error + o.g_error[:, None] * self._load + self._forwarded[:, None] * self._unknown_input
-        zeros = np.zeros_like(stray)
-        return Moments(mean, independent, noise, stray, zeros, zeros, self.powers)
+        self._independent = o.h_error + o.g_error[:, None] * self._load + self._forwarded[:, None] * self._unknown_input
+        self._distorted = self._distortions(noise, stray) if o.task.evm or o.task.relay_evm else None
+        jamming = np.zeros_like(stray)
+        if o.blind:
+            self._jamming = Jamming(self._response * np.sqrt(self._variances), o.g_error, o.listening)
+            jamming = self._jamming.levels
+        return Moments(self._mean, self._independent, noise, stray, np.zeros_like(stray), jamming, self.powers)
+
+    def _distortions(self, noise: ComplexArray, stray: FloatArray) -> "Distortions":
+        """Add those of the K base stations and of the N relay antennas, by the power that each of these sends."""
+        o, grid = self.objective, self.objective.grid
+        sent = grid.width * ((power(self._sent) * self._spectra).sum(axis=(1, 2)) + self._gains.sum(axis=(1, 2)))
+        unknown = np.broadcast_to(o.g_error[..., None], o.g.shape)
+        distortions = Distortions(
+            np.concatenate([self._mean, o.g], axis=1),
+            np.concatenate([self._independent, unknown], axis=1),
+            np.append(self._distortion, o.task.relay_evm**2 * sent)[:, None],
+            o.task.utility.gaussian,
+        )
+        distortions.add_to(noise, stray)
+        return distortions
 
     def slopes(self, prices: FloatArray) -> tuple[ComplexArray, FloatArray]:
         """The derivatives of the merit, value − prices · usage, by the taps and by the logarithms of the powers."""
-        o, grid, by, n = self.objective, self.objective.grid, self._by, len(self.taps)
+        o, grid, by, n, users = self.objective, self.objective.grid, self._by, len(self.taps), len(self.powers)
 
         # Back through `_receive`.
-        by_stray, by_independent = by.stray * grid.shares, by.independent * grid.shares
-        by_paths, by_aliases = self._noise_slopes(by_stray)
+        by_mean, by_independent, by_noise, by_stray = (x * grid.shares for x in by[:4])
+        by_stations, self._by_antennas = np.zeros(users), np.zeros((n, 1, 1))
+        if self._distorted:
+            by_links, by_unknown, by_levels = self._distorted.slopes(by_noise, by_stray)
+            by_mean, by_independent = by_mean + by_links[:, :users], by_independent + by_unknown[:, :users]
+            by_stations += o.task.evm**2 * by_levels[:users]
+            self._by_antennas = grid.width * o.task.relay_evm**2 * by_levels[users:, None, None]
+        by_level = grid.window(by_stray)
+        diagonal(by_noise)[...] += grid.density * by_level - by_stray
+        by_paths, by_aliases = multiply(by_noise, self._weighted), by_level[:, None] * self._images * self._aliases
+        by_response = multiply(o.g_adjoint, by_paths) + multiply(o.g_alias_adjoint, by_aliases)
+        if o.blind:
+            by_response += self._jamming.slopes(by.jamming * grid.shares) * np.sqrt(self._variances)
         unknown_paths = o.g_error + o.echo * self._forwarded
         by_emitted = (by_stray * unknown_paths).sum(axis=0)
-        self._relay_price = self._output_price(prices[-1], by_paths, by_aliases, by_emitted)
+        self._relay_price = self._output_price(prices[users], by_response, by_emitted)
         by_forwarded = (by_independent * self._unknown_input).sum(axis=1) + o.echo * self._emitted * by_stray
-        by_paths[:, :n] += multiply(by.mean * grid.shares, o.f_adjoint) + by_forwarded[:, None] * self._paths[:, :n]
-        by_response = multiply(o.g_adjoint, by_paths) + multiply(o.g_alias_adjoint, by_aliases)
+        by_response[:, :n] += multiply(
+            o.g_adjoint, multiply(by_mean, o.f_adjoint) + by_forwarded[:, None] * self._paths[:, :n]
+        )
 
         # Back through `_send`.
         by_output = -self._relay_price * self._echoed
         by_load = (by_independent * unknown_paths[:, None]).sum(axis=0) + by_output * self._spectra
-        by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self._input_noise + by_output * grid.aliased
-        by_gain -= self._relay_price * (o.echo * self._output + self._input_noise * (2 * self._echoed - 1))
+        by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self.input_noise + by_output * grid.aliased
+        by_gain -= self._relay_price * (o.echo * self._output + self.input_noise * (2 * self._echoed - 1))
         by_gain -= 2 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
+        by_spectra = by_output * self._load
+        if o.task.relay_evm:
+            by_load = by_load + self._by_antennas * self._spectra
+            by_spectra += (self._by_antennas * power(self._sent)).sum(axis=0)
+            by_response += self._by_antennas * self._response
         by_response[:, :n] += multiply(by_load * self._sent, o.f_adjoint) + by_gain * self._response[:, :n]
         by_response[:, n:] += (by_emitted + by_output) * self._response[:, n:]
+        if o.task.filters:
+            by_response *= grid.filtering.conj()
         by_taps = (by_response.reshape(-1, len(o.basis_adjoint)) @ o.basis_adjoint).reshape(self.taps.shape)
-        self._cost = prices[:-1, None] - smear(by_output * self._load * grid.own, grid.symbol) / grid.width
+        by_levels = grid.symbol(by_spectra * grid.own)
+        by_stations += o.task.evm**2 * (by_levels @ o.in_band)
 
         if o.overrun:
-            by_overrun = by_stray.sum(axis=1)
-            late = (o.quiet * by_overrun[:, None] * self.usage[:-1])[..., None] * self._late
+            by_overrun = by_stray[:users].sum(axis=1)
+            late = (o.quiet[:users] * by_overrun[:, None] * self._stations)[..., None] * self._late
             by_taps[:, :n] += (late.conj().ravel() @ o.overrun.relayed.reshape(late.size, -1)).conj().reshape(n, n, -1)
-            self._cost -= (by_overrun @ self._overrun)[:, None]
+            by_stations += by_overrun @ self._overrun
+        self._cost = (prices[:users] - by_stations)[:, None] - by_levels / grid.width
         return by_taps, self.powers * grid.shares * (by.powers - self._cost)
 
-    def _noise_slopes(self, by_stray: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """The derivatives by the noises' paths and by their aliases, through the covariance and its smear alone."""
-        grid = self.objective.grid
-        by_noise, by_level = self._by.noise * grid.shares, smear(by_stray, grid.window)
-        diagonal(by_noise)[...] += grid.density * by_level - by_stray
-        return multiply(by_noise, self._weighted), by_level[:, None] * self._variances * self._aliases
+    def _output_price(self, price: float, by_response: ComplexArray, by_emitted: FloatArray) -> float:
+        """The cost of sending more at one frequency: the budget's price, and the harm of the self-interference.
 
-    def _output_price(
-        self, price: float, by_paths: ComplexArray, by_aliases: ComplexArray, by_emitted: FloatArray
-    ) -> float:
-        """The cost of sending more at one frequency: the budget's price, and the harm of the self-interference."""
+        `by_response` must so far have only the derivatives through the noises' covariances.
+        """
         o, n = self.objective, len(self.taps)
         if o.loop:
-            harm = np.vdot(self._paths[:, :n], by_paths[:, :n]) + np.vdot(self._aliases[:, :n], by_aliases[:, :n])
-            price -= o.loop * (harm.real / self._input_noise + by_emitted @ self._gain)
+            harm = np.vdot(self._response[:, :n], by_response[:, :n]).real
+            price -= o.loop * (harm / self.input_noise + by_emitted @ self._gain)
         return price * o.grid.width / self._margin
 
     def curvatures(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
@@ -163,12 +217,13 @@ class Trial:
         """
         o, grid = self.objective, self.objective.grid
         outputs, inputs = self._kronecker_factors()
-        noise = _toeplitz(outputs[-1:], np.ones((1, 1, 1, len(grid.own))), grid.basis)
+        noise = toeplitz(outputs[-1:], power(grid.filtering[-1])[None, None, None], grid.basis)
         risk = 6 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
         diagonal(outputs[-1])[...] += risk / inputs[-1, 0, 0]
-        forward = _toeplitz(outputs, inputs, grid.basis)
+        forward = toeplitz(outputs, inputs * power(grid.filtering[0]), grid.basis)
         if o.overrun:
-            rows = o.overrun.relayed * np.sqrt(o.quiet * abs(self._by.stray) @ grid.shares)[:, None, None, None]
+            weights = (o.quiet * abs(self._by.stray) @ grid.shares)[: len(self.powers)]
+            rows = o.overrun.relayed * np.sqrt(weights)[:, None, None, None]
             rows = rows.reshape(-1, len(forward))
             forward += rows.conj().T @ rows
         of_powers = self.powers * grid.shares * (abs(self._by.powers) + abs(self._cost))
@@ -179,28 +234,14 @@ class Trial:
         o, grid, identity = self.objective, self.objective.grid, np.eye(len(self.taps))[:, :, None]
         weights = self.terms.weights * grid.shares
         weights[:, :-1] *= self.powers
-        weights[:, -1] = smear(weights[:, -1], grid.window).clip(0)
+        weights[:, -1] = grid.window(weights[:, -1]).clip(0)
         outputs = np.einsum("jik,jack->iack", weights, o.g.conj()[:, :, None] * o.g[:, None])
-        outputs[-1] += multiply(o.g_alias_adjoint * weights[:, -1], o.g_alias)
+        outputs[-1] += multiply(o.g_alias_adjoint * (weights[:, -1] * grid.images[0]), o.g_alias)
         unknown = (weights * o.g_error[:, None]).sum(axis=0)
-        spent = abs(self._relay_price) * np.vstack([self._spectra.clip(0), np.ones(len(grid.own))])
+        spent = (abs(self._relay_price) + abs(self._by_antennas).mean()) * np.vstack(
+            [self._spectra.clip(0), np.ones(len(grid.own))]
+        )
         outputs += identity * (unknown + spent)[:, None, None]
         signals = o.f_adjoint[:, :, None] * grid.f.swapaxes(0, 1)[:, None]
         signals += identity * self._unknown_input[:, None, None]
-        return outputs, np.concatenate([signals, [identity * (self._input_noise + grid.aliased)]])
-
-
-def _toeplitz(outputs: ComplexArray, inputs: ComplexArray, basis: ComplexArray) -> ComplexArray:
-    """The form in taps (A, B, L) that is Σ outputs ⊗ inputs at each frequency: (terms, A, A, G), (terms, B, B, G).
-
-    Each lag is one product of matrices, so that no frequency's Kronecker product is ever stored.
-    """
-    (_, a, _, _), (_, b, _, _), length = outputs.shape, inputs.shape, len(basis)
-    left, right = outputs.transpose(1, 2, 0, 3), inputs.transpose(1, 2, 0, 3).reshape(b * b, -1)
-    form = np.empty((a, b, length, a, b, length), complex)
-    for lag in range(length):
-        block = (left * (basis[lag].conj() * basis[0])).reshape(a * a, -1) @ right.T
-        block, later = block.reshape(a, a, b, b).swapaxes(1, 2), np.arange(lag, length)
-        form[:, :, later - lag, :, :, later] = block.transpose(2, 3, 0, 1).conj()
-        form[:, :, later, :, :, later - lag] = block
-    return form.reshape(a * b * length, -1)
+        return outputs, np.concatenate([signals, [identity * (self.input_noise + grid.aliased)]])

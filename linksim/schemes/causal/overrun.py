@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 
+from linksim.model.impulses import Response
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
 from linksim.schemes.causal.problem import Task
 
@@ -33,8 +34,10 @@ class Overrun(NamedTuple):
     @classmethod
     def of(cls, task: Task) -> "Overrun | None":
         """None if all paths keep within the prefix."""
-        impulses, (tx_unit, relay_unit) = task.impulses, task.units
+        impulses, (tx_unit, relay_unit) = task.impulses.at(slice(task.channels.users)), task.units
         air, (h, f, g) = impulses.carrier, impulses.links
+        if task.filters:
+            g = g.after(Response(impulses.on_air(np.eye(len(f.taps))[..., None] * task.filters[0], 2), 0))
         step, span = air.oversampling, f.taps.shape[2] + g.taps.shape[2] - 1
         direct, inputs = (link.taps * np.sqrt(tx_unit)[:, None] for link in (h, f))
         outputs = g.taps * np.sqrt(relay_unit)

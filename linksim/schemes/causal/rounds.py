@@ -3,18 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from linksim.numerics.arrays import ComplexArray, FloatArray
+from linksim.schemes.causal.mask import Emission, Mask
 from linksim.schemes.causal.objective import Objective, Trial
 from linksim.schemes.robust.lbfgs import Reading, maximize
 
-_LEAST_PRICE = 1e-4
+_LEAST_PRICE, _LEAST_MASK_PRICE = 1e-4, 1e-2
 _RIDGE = 1e-10
 
 
 class Candidate(NamedTuple):
-    """Taps (N, N + D, L), powers (K, G), and the budgets' prices (K + 1,), with their value at those prices."""
+    """Taps (N, N + D, L), powers (K, G), and the prices (Lagrange multipliers), with their value at those prices.
+
+    The K base stations' budgets have a price, then the relay's, and under a mask each adjacent channel's.
+    """
 
     taps: ComplexArray
     powers: FloatArray
@@ -23,40 +28,67 @@ class Candidate(NamedTuple):
 
 
 def ascend(
-    objective: Objective, start: Candidate, steps: int, budget: float = 1.0, stiffness: float = 5.0
+    objective: Objective, mask: Mask | None, start: Candidate, steps: int, budgets: ArrayLike = 1, stiffness: float = 5
 ) -> Candidate:
-    """A candidate after that many steps under one preconditioner, with new prices. The relay may use `budget`.
+    """A candidate after that many steps under one preconditioner, with new prices.
 
-    A budget costs price · usage^stiffness / stiffness, so its price rises steeply as it fills.
+    A budget costs price · (usage / budget)^stiffness / stiffness, so its price rises steeply as it fills.
     """
-    on, size = start.powers > 0, 2 * start.taps.size
-    budgets = np.append(np.ones(len(on)), budget)
+    on, size, users, nearest = start.powers > 0, 2 * start.taps.size, len(start.powers), objective.grid.nearest
 
-    def trial_at(position: FloatArray) -> Trial:
-        powers = np.zeros(on.shape)
+    def point_at(position: FloatArray) -> _Point:
+        taps, powers = position[0, :size].view(complex).reshape(start.taps.shape), np.zeros(on.shape)
         powers[on] = np.exp(position[0, size:])
-        return Trial(objective, position[0, :size].view(complex).reshape(start.taps.shape), powers)
+        trial = Trial(objective, taps, powers)
+        emission = mask and Emission(mask, taps, powers[:, nearest], trial.input_noise)
+        usage = np.append(trial.usage, emission.usage) if emission else trial.usage
+        return _Point(trial, emission, usage, start.prices * (usage / budgets) ** (stiffness - 1))
 
-    def prices_at(trial: Trial) -> FloatArray:
-        return start.prices * (trial.usage / budgets) ** (stiffness - 1)
-
-    def reading_at(position: FloatArray) -> Reading:
-        trial = trial_at(position)
-        prices = prices_at(trial)
-        by_taps, by_powers = trial.slopes(prices)
+    def reading_of(point: _Point) -> Reading:
+        by_taps, by_powers = point.trial.slopes(point.prices)
+        if point.emission:
+            taps_cost, powers_cost = point.mask_slopes()
+            by_taps, by_powers = by_taps - taps_cost, by_powers - powers_cost
         gradient = np.concatenate([2 * by_taps.view(float).ravel(), by_powers[on]])
         natural = np.concatenate([solve(by_taps).view(float).ravel(), by_powers[on] / powers_curvature])
-        return Reading(np.array([trial.value - prices @ trial.usage / stiffness]), gradient[None], natural[None])
+        merit = point.trial.value - point.prices @ point.usage / stiffness
+        return Reading(np.array([merit]), gradient[None], natural[None])
 
     position = np.concatenate([np.ascontiguousarray(start.taps).view(float).ravel(), np.log(start.powers[on])])[None]
-    first = trial_at(position)
-    first.slopes(np.maximum(prices_at(first), 0.3 * start.prices))
-    forward, noise, powers_curvature = first.curvatures()
-    solve, powers_curvature = _Solver(forward, noise), powers_curvature[on] + 1e-300
-    last = trial_at(maximize(reading_at, position, reading_at(position), steps))
-    prices = np.clip(prices_at(last), np.maximum(start.prices / 4, _LEAST_PRICE), 4 * start.prices)
-    value = last.value - prices @ (last.usage - budgets).clip(-0.1)
-    return Candidate(last.taps, last.powers, prices, value if np.isfinite(value) else -np.inf)
+    first = point_at(position)
+    *matrices, powers_curvature = first._replace(prices=np.maximum(first.prices, 0.3 * start.prices)).curvatures()
+    solve, powers_curvature = _Solver(*matrices), powers_curvature[on] + 1e-300
+    del matrices
+    trial, _, usage, prices = point_at(maximize(lambda x: reading_of(point_at(x)), position, reading_of(first), steps))
+    least = np.where(np.arange(len(usage)) <= users, _LEAST_PRICE, _LEAST_MASK_PRICE)
+    prices = np.clip(prices, np.maximum(start.prices / 4, least), 4 * start.prices)
+    value = trial.value - prices @ (usage - budgets).clip(-0.1)
+    return Candidate(trial.taps, trial.powers, prices, value if np.isfinite(value) else -np.inf)
+
+
+class _Point(NamedTuple):
+    """A trial with its emission under any mask, the usage of all budgets, and their prices at that usage."""
+
+    trial: Trial
+    emission: Emission | None
+    usage: FloatArray
+    prices: FloatArray
+
+    def mask_slopes(self) -> tuple[ComplexArray, FloatArray]:
+        """The derivatives of what the adjacent channels cost, as in `Trial.slopes`."""
+        assert self.emission
+        (by_taps, by_powers), grid = self.emission.slopes(self.prices[-2:]), self.trial.objective.grid
+        return by_taps, self.trial.powers * [np.bincount(grid.nearest, row, len(grid.shares)) for row in by_powers]
+
+    def curvatures(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """`Trial.curvatures` with those of the mask."""
+        self.trial.slopes(self.prices)
+        forward, noise, of_powers = self.trial.curvatures()
+        if self.emission:
+            for matrix, added in zip((forward, noise), self.emission.curvatures(self.prices[-2:]), strict=True):
+                matrix += added
+            of_powers += abs(self.mask_slopes()[1])
+        return forward, noise, of_powers
 
 
 class _Solver:

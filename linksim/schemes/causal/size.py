@@ -29,30 +29,35 @@ def default_length(impulses: Impulses, latency: float, antennas: int) -> int:
     return int(max(min(fitting, paying, _USUAL_COEFFICIENTS // antennas**2), 1))
 
 
-def check_size(users: int, antennas: int, carrier: Numerology, taps: int | None = None, name: str = "taps") -> None:
-    """Raise `InputError` unless the search can handle these sizes. `name` is what the user calls `taps`."""
+def check_size(
+    users: int, antennas: int, carrier: Numerology, taps: int | None = None, eves: int = 0, name: str = "taps"
+) -> None:
+    """Raise `InputError` unless the search can handle these sizes, with `eves` further eavesdropping antennas.
+
+    `name` is what the user calls `taps`.
+    """
     most = max(min(_MOST_COEFFICIENTS // antennas**2, carrier.fft_size // 2), 1)
     if taps is not None and (isinstance(taps, bool) or not isinstance(taps, Integral) or not 1 <= taps <= most):
         raise InputError(
             f"{name} is {taps!r}. With {antennas} antennas and an FFT of {carrier.fft_size}, causal takes a whole "
             f"number from 1 to {most}. Leave it out for as many as pay."
         )
-    if (needed := peak_bytes(users, antennas, carrier, taps)) > _MOST_BYTES:
-        fitting = bisect_right(range(1, antennas), _MOST_BYTES, key=lambda n: peak_bytes(users, n, carrier, taps))
+    if (needed := peak_bytes(users, antennas, carrier, taps, eves)) > _MOST_BYTES:
+        fitting = bisect_right(range(1, antennas), _MOST_BYTES, key=lambda n: peak_bytes(users, n, carrier, taps, eves))
         fewer = f"It fits with {fitting} relay antennas. " if fitting else ""
         raise InputError(
             f"With {users} users, {antennas} relay antennas and {carrier.subcarriers} subcarriers, causal needs about "
             f"{math.ceil(10 * needed / 2**30) / 10:g} GiB for a design; its limit is {_MOST_BYTES >> 30} GiB. {fewer}"
-            f"Fewer users{f', a smaller {name}' if taps else ''} or a narrower carrier need less."
+            f"Fewer users or eavesdroppers{f', a smaller {name}' if taps else ''} or a narrower carrier need less."
         )
 
 
-def peak_bytes(users: int, antennas: int, carrier: Numerology, taps: int | None = None) -> int:
+def peak_bytes(users: int, antennas: int, carrier: Numerology, taps: int | None = None, eves: int = 0) -> int:
     """An upper estimate of a design's memory: its Gauss-Newton matrix, and its arrays over frequency or delay."""
     pairs, prefix = antennas**2, max(carrier.prefixes)
     coefficients = pairs * (taps or max(min(2 * _USUAL_TAPS, prefix + 2, _USUAL_COEFFICIENTS // pairs), 1))
     curvature = 2.6 * coefficients**2 + 4 * users**2 * MOST_ROWS * coefficients
-    frequencies = carrier.fft_size * ((5 * users + 14) * pairs + 40 * users * (users + antennas))
+    frequencies = carrier.fft_size * ((5 * users + eves + 14) * pairs + 40 * (users + eves) * (users + eves + antennas))
     paths = 4 * carrier.fft_size * MOST_ROWS * coefficients // pairs
     rival = 7 * (4096 + carrier.subcarriers) * pairs  # the jammer's Monte Carlo samples
     return int(16 * max(curvature + max(frequencies, paths), rival)) + (32 << 20)

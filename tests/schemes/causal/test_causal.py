@@ -9,10 +9,12 @@ from hypothesis import given, settings
 
 import linksim
 from linksim import Channels, InputError, Numerology, design, evaluate
+from linksim.model.spectrum import aclr_db
 from linksim.schemes.causal import search
 from linksim.schemes.causal.problem import Task
+from linksim.schemes.causal.rivals import Judge
 from linksim.schemes.causal.rounds import ascend
-from linksim.schemes.causal.scheme import _denoised, _expected_secrecies
+from linksim.schemes.causal.scheme import _denoised
 from linksim.schemes.causal.size import peak_bytes
 from linksim.schemes.solvers.uncertainty import error_variances
 from tests.oracle import gaussian, multipath, rayleigh
@@ -51,6 +53,39 @@ def test_it_keeps_a_share_of_the_ideal_relays_rate_within_the_budgets(mhz, laten
     assert least < causal / ideal < 1
 
 
+@pytest.mark.parametrize(("mhz", "profile", "limit", "least"), [(1.4, "epa", 45, 0.58), (5, "eva", 33, 0.45)])
+def test_it_keeps_the_aclr_on_the_true_paths_though_it_knows_only_the_subcarriers(mhz, profile, limit, least):
+    channels = drawn(1, Numerology.lte(mhz), profile)
+    budgets = channels.subcarriers * 10**2.5, channels.subcarriers * 10**3.5
+    made = design("causal", bare(channels), *budgets, latency_ns=300, aclr_db=limit)
+    assert limit < aclr_db(channels.f, made, channels.impulses) < limit + 4
+    assert evaluate(bare(channels), made).relay_power <= budgets[1] * (1 + 1e-9)
+    assert secrecy(channels, made) > least * secrecy(channels, design("joint", channels, *budgets))
+
+
+def test_a_limit_that_no_taps_can_keep_leaves_the_jammer():
+    channels = multipath(np.random.default_rng(0), 2, 2, Numerology.plain(4), "flat")
+    assert design("causal", channels, 1e3, 1e4, taps=2, aclr_db=80).taps is None
+
+
+def test_knowing_the_distortion_pays():
+    evms, budgets = {"evm": 0.02, "relay_evm": 0.08}, (30 * TX, 30 * RELAY)
+    aware, unaware = (design("causal", drawn(), *budgets, taps=4, **options) for options in (evms, {}))
+    assert secrecy(drawn(), aware, **evms) > 1.05 * secrecy(drawn(), unaware, **evms)
+
+
+def test_further_antennas_are_allowed_for_by_their_links_or_by_their_mean_gains():
+    rng, near = np.random.default_rng(3), bare(drawn())
+    far = multipath(rng, 3, 4, NARROW)
+    true, blank = (Channels(near.h, near.f, near.g, eve_h=x * far.h[:, :1], eve_g=x * far.g[:, :1]) for x in (1, 0))
+    rows = np.array([[0], [0], [0], [1.0]])
+    unaware, statistical, instantaneous = (
+        secrecy(true, design("causal", known, TX, RELAY, taps=4, csi_error=error))
+        for known, error in ((near, 0), (blank, (rows * np.ones(3), 0, rows * np.ones(4))), (true, 0))
+    )
+    assert 1.3 * unaware < statistical < instantaneous
+
+
 def test_without_delays_one_tap_does_what_the_ideal_relay_does():
     channels = drawn(profile="flat")
     made = design("causal", channels, TX, RELAY, latency_ns=0, taps=1)
@@ -87,7 +122,7 @@ def test_rivals_are_judged_with_the_self_interference():
     channels = drawn()
     made = design("joint", channels, TX, RELAY)
     task = Task(channels, channels.impulses, error_variances(0, channels), np.full(3, TX), RELAY, NARROW, 0, 1, 1e-4, 0)
-    judged = _expected_secrecies(task, [made], timed=True)[0]
+    judged = Judge(task, timed=True).value(made)
     assert judged == pytest.approx(secrecy(channels, made, self_interference=1e-4))
     assert 0 < judged < 0.9 * secrecy(channels, made)
 
@@ -181,6 +216,8 @@ def test_budgets_hold_and_rivals_are_matched_on_awkward_channels(problem):
         ({"taps": 2.5}, "taps is 2.5"),
         ({"taps": 65}, "taps is 65"),
         ({"latency_ns": np.nan}, "latency_ns is nan"),
+        ({"aclr_db": -45}, "aclr_db is -45"),
+        ({"relay_evm": 3.5}, "relay_evm is 3.5"),
         ({"echo": -110}, "not in dB"),
         ({"carrier": Numerology.lte(1.4, "extended")}, "Leave it out"),
     ],
@@ -192,7 +229,9 @@ def test_bad_options_are_named(options, message):
 
 @pytest.mark.parametrize(("users", "antennas", "mhz", "taps"), [(3, 12, 10, 1), (6, 3, 5, 2), (2, 8, 1.4, 8)])
 def test_a_design_keeps_within_its_estimate_of_memory(monkeypatch, users, antennas, mhz, taps):
-    monkeypatch.setattr(search, "ascend", lambda objective, start, steps, *rest: ascend(objective, start, 1, *rest))
+    monkeypatch.setattr(
+        search, "ascend", lambda objective, mask, start, _, *rest: ascend(objective, mask, start, 1, *rest)
+    )
     carrier = Numerology.lte(mhz)
     channels = multipath(np.random.default_rng(0), users, antennas, carrier, "eva")
     design("causal", drawn(), TX, RELAY, taps=1)  # compiles
