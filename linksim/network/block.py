@@ -12,6 +12,7 @@ from linksim.network.record import Role
 from linksim.network.setup import Frame
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.phy import qam
+from linksim.phy.aclr import measured_aclr_db
 from linksim.phy.information import observed_sinr
 
 _INFORMATION_FIELDS = {Role.UE: "rate", Role.EVE: "leakage", Role.OUTSIDE: "outside_leakage"}
@@ -55,6 +56,15 @@ class Block:
             symbols = np.vstack([first, symbols, last])
         return self.stations.grid(self.plan.design, user, symbols)
 
+    def measure_relay(self, sent: ComplexArray) -> None:
+        """Take the ACLR from all that a causal relay sent in this block, (N, samples)."""
+        symbols, record = len(self._frame.on_air), self.record
+        if symbols > 1:
+            record["aclr_db"] = measured = measured_aclr_db(sent, self._drop.domain.numerology)
+            if limit := self._drop.setup.hardware.aclr_db:
+                # So few symbol boundaries scatter it by up to 4.3 dB / √symbols. Only clipping escapes the formula.
+                record["aclr_breach"] = np.fmax(record["aclr_breach"], measured < limit - 2 * 4.3 / symbols**0.5)
+
     def receive(self, user: int, heard: Heard) -> None:
         """Detect and measure a user's streams in what its UE heard."""
         self._count(Role.UE, user, self.assessment.ues.detect(user, [heard.antenna(0)], self._sent))
@@ -88,6 +98,9 @@ class Block:
         record["outage"] = not self.plan.design.feasible
         record["tx_power"] = self.plan.design.tx_power
         record["relay_power"], record["gain_control"] = relay.power, relay.gain < 1
+        record["aclr_db"] = aclr_db = relay.aclr_db()
+        if setup.hardware.aclr_db:
+            record["aclr_breach"] = relay.filters_samples and aclr_db < setup.hardware.aclr_db
         record["secrecy_mbps"] = secrecy * symbols * self._per_megabit
         record["throughput_mbps"] = scheduled * self._per_megabit
 

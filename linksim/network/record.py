@@ -51,6 +51,8 @@ _MEASURES = (
     "secrecy_failure",
     "secrecy_outage",
     "gain_control",
+    "aclr_db",
+    "aclr_breach",
 )
 COORDINATES = ("relay_x_m", "relay_y_m", "ue_x_m", "ue_y_m", "listener_x_m", "listener_y_m")
 RECORD = np.dtype([(name, np.int64) for name in _COUNTS] + [(name, np.float64) for name in _MEASURES + COORDINATES])

@@ -16,6 +16,7 @@ from linksim.results.results import Results, shown_point
 _TROUBLES = {
     "outage": "{} found no design in up to {:.0f} % of the blocks",
     "gain_control": "under {} the relay had to turn its gain down in up to {:.0f} % of the blocks",
+    "aclr_breach": "under {} the relay's taps fell short of relay.aclr_db in up to {:.0f} % of the blocks",
     "secrecy_failure": "under {} the wiretap code's bound failed in up to {:.1f} % of the blocks",
 }
 

@@ -59,6 +59,8 @@ QUANTITIES = {
     **_means("secret_mbps", mean_interval, "sum"),
     **_means("secrecy_failure secrecy_outage", share_interval, "pool"),
     **_means("gain_control", share_interval, "same"),
+    **_means("aclr_db", mean_interval, "same", sparse=True),
+    **_means("aclr_breach", share_interval, "same"),
 }
 RATIOS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.total}
 

@@ -366,7 +366,12 @@ def _row_values(name: str, given: Any, rows: pd.Index) -> np.ndarray:
 
 def doubts_about(results: Results) -> list[str]:
     """What a reader of these results must be told, after a run and each time that they are opened."""
+    breaches = results.summary.groupby("scheme", sort=False)["aclr_breach"].max()
     return [
+        f"The taps of the scheme {name!r} fell short of relay.aclr_db in up to {100 * share:.3g} % of the blocks. "
+        "The column aclr_db shows what they kept."
+        for name, share in breaches[breaches > 0].items()
+    ] + [
         f"The scheme {name!r} {excess}, so comparisons with it are not fair. They are marked 'over budget'. The "
         "columns tx_power and relay_power show what it spent."
         for name, excess in overspenders(results.summary).items()

@@ -79,7 +79,7 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
 def _unread_by(schemes: Collection[str | Scheme], points: list[Settings]) -> dict[str, str]:
     unread = unread_options(schemes)
     if all(isinstance(scheme, str) and not designs_taps(scheme) for scheme in schemes):
-        unread |= dict.fromkeys(("relay.latency_ns", "relay.taps"), "needs the scheme 'causal'.")
+        unread |= dict.fromkeys(("relay.latency_ns", "relay.taps", "relay.aclr_db"), "needs the scheme 'causal'.")
     if all(scheme in ("ic-fs", "ic-os") for scheme in schemes):
         # A fixed budget is no slip: a baseline is often run alone on a scenario that has one.
         budgets = [key for key in DEFAULTS if key.startswith("power.relay_")]

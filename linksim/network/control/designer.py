@@ -37,6 +37,7 @@ class Designer:
         self.relay: type[Relay] = kinds.for_scheme(self._traits, setup)
         hardware, named = setup.hardware, _arguments(scheme)
         impairments = {"evm": setup.radios.evm, "relay_evm": hardware.evm, "phase_bits": hardware.phase_bits}
+        impairments["aclr_db"] = hardware.aclr_db
         options = {name: value for name, value in impairments.items() if value and name in named} | dict(options)
         if causal := designs_taps(scheme):
             echo = hardware.echo_variance(setup.shape.subcarriers)

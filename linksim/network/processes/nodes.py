@@ -57,6 +57,7 @@ def relay(net: Network) -> Process:
         if frame.block is None:
             yield from _sound(net, frame)
             continue
+        sent = []
         for burst in frame.bursts(net.setup.symbols_per_event):
             received = yield net.to_relay.get()
             block = net.blocks[frame.block]
@@ -66,6 +67,9 @@ def relay(net: Network) -> Process:
             net.from_relay.put(signal)
             block.record["measured_relay_power"] += power_share(net.domain, signal, frame.on_air)
             net.clock.log("relay", "forwards", burst)
+            sent.append(signal)
+        if block.transmission.relay.filters_samples:
+            block.measure_relay(join(sent, axis=1))
 
 
 def second_hop(net: Network) -> Process:

@@ -1,7 +1,7 @@
 """The relay that filters sample by sample. It takes no FFT, and knows nothing of symbols.
 
-An echo returns at the first tick of the taps' clock after the latency. The closed loop is then a filter on that same
-clock, only longer, and every formula for taps holds for it.
+An echo returns at the first whole sample of the carrier after the latency. The closed loop is then a filter on the
+taps' clock, only longer, and every formula for taps holds for it.
 """
 
 import math
@@ -19,6 +19,7 @@ from linksim.model.impulses import Impulses, Response
 from linksim.model.rates import Link, connect_all
 from linksim.model.relay_power import relay_power_per_antenna
 from linksim.model.sources import StationSources
+from linksim.model.spectrum import aclr_db
 from linksim.model.taps import Taps
 from linksim.network.propagation.domains import Domain, span
 from linksim.network.propagation.medium import Medium, State
@@ -85,8 +86,8 @@ class CausalRelay(ActiveRelay):
             raise InputError(
                 f"[ofdm] gives {setup.numerology}, but a scheme's taps are made for {taps.carrier}. {advice}"
             )
-        if hardware.taps is not None and len(taps.relay) > hardware.taps:
-            raise InputError(f"relay.taps is {hardware.taps}, but a scheme's filters have {len(taps.relay)}. {advice}")
+        if hardware.taps is not None and taps.length > hardware.taps:
+            raise InputError(f"relay.taps is {hardware.taps}, but a scheme's filters have {taps.length}. {advice}")
         hardware.check_causal(setup.time_domain)
         return design
 
@@ -96,6 +97,10 @@ class CausalRelay(ActiveRelay):
         closed = close_loop(self.design, self.echo) or (self.linear and self.linear.response)
         assert closed, "a settled relay is stable"
         return closed
+
+    def aclr_db(self) -> float:
+        assert self.state.impulses
+        return aclr_db(self.state.matrices[1], self.response, self.state.impulses, self.noise)
 
     def seen(self, state: State) -> State:
         """While it forwards, f and g share the lag that each has on its own."""
@@ -147,7 +152,7 @@ class CausalRelay(ActiveRelay):
         through = impulses.through(design.taps)
         signal = _sum(np.pad(through.taps, ((0, 0), (0, 0), (round(through.start + impulses.advance), 0))), impulses.h)
 
-        columns = impulses.on_air(design.taps.columns)
+        columns = impulses.on_air(design.taps.columns, design.taps.oversampling)
         columns[:, : design.antennas] *= np.sqrt(self.noise)
         sources = Response(np.eye(columns.shape[1])[..., None] * band_filter(impulses.carrier) + 0j, 0)
         noise = impulses.links[2].after(Response(columns, 0).after(sources)).taps
@@ -168,11 +173,11 @@ class CausalProcessor:
         setup, carrier, taps = relay.setup, domain.numerology, relay.design.taps
         assert taps
         self._domain, self._frame = domain, frame
-        antennas, step = relay.design.antennas, carrier.oversampling
+        antennas, step = relay.design.antennas, carrier.oversampling // taps.oversampling
         delay, _ = setup.hardware.split_latency(carrier)
         echo = np.zeros((antennas, antennas), complex) if relay.echo is None else relay.echo
         peak_power = setup.saturation_power / carrier.fft_size if seeds and setup.saturation_power else math.inf
-        circuit = Circuit(taps.relay, step, delay, echo, _round_trip(taps) * step - delay, peak_power)
+        circuit = Circuit(taps.forwarding, step, delay, echo, _round_trip(taps) * step - delay, peak_power)
         running = before._line if before and before._frame.on_air.stop == frame.on_air.start else None
         self._line: DelayLine = DelayLine(circuit, running)
 
@@ -203,7 +208,7 @@ def close_loop(design: Design, echo: ComplexArray | None) -> Design | None:
     assert taps
     if echo is None or not taps.relay.any():
         return design
-    circuit, columns = Circuit(taps.relay, 1, 0, echo, _round_trip(taps)), taps.columns.swapaxes(0, 1)
+    circuit, columns = Circuit(taps.forwarding, 1, 0, echo, _round_trip(taps)), taps.columns.swapaxes(0, 1)
     piece = len(taps.relay) + circuit.echo_delay + 32
     lines, silence = [DelayLine(circuit) for _ in columns], np.zeros((len(columns), len(echo), piece), complex)
     # The first pass of an impulse through the filters is the filters themselves.
@@ -224,7 +229,7 @@ def close_loop(design: Design, echo: ComplexArray | None) -> Design | None:
 
 def _round_trip(taps: Taps) -> int:
     """The ticks of the taps' clock from the relay's input, through its first tap and the echo, back to its input."""
-    return int(taps.latency_samples + 1e-6) + 1
+    return (int(taps.latency_samples + 1e-6) + 1) * taps.oversampling
 
 
 def _sum(first: ComplexArray, second: ComplexArray) -> ComplexArray:

@@ -10,6 +10,7 @@ from linksim.errors import InputError
 from linksim.model import Design
 from linksim.model.relay_power import relay_power_per_antenna
 from linksim.model.sources import StationSources, forwarder, with_relay_noise
+from linksim.model.spectrum import symbols_aclr_db
 from linksim.network.propagation.domains import Domain, FrequencyDomain
 from linksim.network.propagation.medium import State
 from linksim.network.relays.relay import ActiveRelay, Processor
@@ -68,6 +69,12 @@ class IdealRelay(ActiveRelay):
         closed = np.linalg.inv(np.eye(design.antennas) - np.exp(-1j * phase) * (design.relay @ self.echo))
         noise = None if design.noise is None else product(closed, design.noise)
         return replace(self, design=replace(design, relay=product(closed, design.relay), noise=noise), echo=None)
+
+    def aclr_db(self) -> float:
+        """Only a relay that forwards nothing could be built, and so has one."""
+        if self.design.noise is None or self.design.relay.any():
+            return super().aclr_db()
+        return symbols_aclr_db(power(self.design.noise).sum(axis=(1, 2)), self.setup.numerology)
 
     def seen(self, state: State) -> State:
         return state

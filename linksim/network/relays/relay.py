@@ -102,6 +102,10 @@ class Relay:
         """E, (N, N), if an echo brings each symbol again in later ones."""
         return None
 
+    def aclr_db(self) -> float:
+        """Its adjacent channel leakage ratio by formula, with linear amplifiers; NaN where that is not modelled."""
+        return math.nan
+
     def seen(self, state: State) -> State:
         """The two hops as the samples cross them."""
         return state.direct()

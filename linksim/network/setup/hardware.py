@@ -38,6 +38,7 @@ class Hardware:
         gain_control: whether it turns its gain down where it would send more than was planned and allowed.
         latency_s: of a causal relay, from its input to its first tap's output.
         taps: the most that a causal relay's filters have; None for no limit.
+        aclr_db: the least adjacent channel leakage ratio that a causal relay must keep; None for no limit.
         evm: each antenna's error vector magnitude, as a fraction.
         phase_bits: of a surface's elements; None for any phase.
     """
@@ -51,6 +52,7 @@ class Hardware:
     gain_control: bool = True
     latency_s: float = 100e-9
     taps: int | None = None
+    aclr_db: float | None = None
     evm: float = 0.0
     phase_bits: int | None = None
 

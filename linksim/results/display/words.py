@@ -74,6 +74,8 @@ COLUMNS = {
     "eve_goodput_mbps": ("Goodput at the eavesdroppers", "the message bits of correct codewords"),
     "outage": ("No design", "the share of blocks for which the scheme found no design, and nothing was sent"),
     "gain_control": ("Gain control", "the share of blocks in which the relay turned its gain down to keep its budget"),
+    "aclr_db": ("ACLR", "the relay's power in the used band over that in the worse adjacent channel"),
+    "aclr_breach": ("ACLR breach", "the share of blocks in which a causal relay's taps fell short of relay.aclr_db"),
     "tx_power": ("Base station power", "the band total that it sent, by formula"),
     "measured_tx_power": ("Measured base station power", "the band total that it sent, from the samples"),
 }

@@ -42,6 +42,7 @@ class Relay(Section):
     residual: Annotated[str, choice(("noise", "echo"))] = "noise"
     latency_ns: Annotated[float, number(0, 15_000)] = 100.0
     taps: Annotated[int | None, count(1, 1024)] = None
+    aclr_db: Annotated[float | None, number(1, 80)] = None
 
     def conflicts(self, settings: "Settings") -> Iterator[Conflict]:
         yield Conflict("relay.clipping_db", not settings.ofdm.waveform and self.clipping_db < math.inf, NEEDS_SAMPLES)
@@ -96,6 +97,7 @@ class Relay(Section):
             gain_control=self.gain_control,
             latency_s=self.latency_ns / 1e9,
             taps=self.taps,
+            aclr_db=self.aclr_db,
             evm=self.evm_percent / 100,
             phase_bits=int(self.phase_bits) if self.phase_bits < math.inf else None,
         )
