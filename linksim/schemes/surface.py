@@ -5,6 +5,7 @@ senders and powers that `beamforming` uses. docs/methods/beamforming.md has more
 """
 
 import math
+from copy import copy
 from itertools import product
 from numbers import Real
 from typing import NamedTuple
@@ -14,20 +15,23 @@ from scipy.optimize import minimize
 
 from linksim.errors import InputError
 from linksim.model import Channels, Design, PerLink
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
+from linksim.schemes.arrays.ascent import ascend
 from linksim.schemes.arrays.beams import Steering, arrays, check_rule
 from linksim.schemes.arrays.objective import TINY, Draft, Problem, assess, by_channels
-from linksim.schemes.arrays.senders import search
+from linksim.schemes.arrays.senders import search, sender_sets
 from linksim.schemes.solvers.uncertainty import CsiError, error_variances
-from linksim.schemes.solvers.utility import Utility, check_range
+from linksim.schemes.solvers.utility import Utility, check_evms
 
 MOST_PHASE_BITS = 16
 # With up to this many elements the objective is rugged and cheap, so the best of many draws are starts too.
 _FEW_ELEMENTS = 32
-# Those draws times the subcarriers, and how many of them go on.
-_POOL, _FINALISTS = 2**14, 4
+# All settings are tried if those times M T are no more than this. A quarter as many are drawn otherwise.
+_POOL, _LEADERS = 2**14, 32
 # Up to this many subcarriers times elements a step costs little more than NumPy's calls, so L-BFGS takes more.
 _CHEAP = 2**13
+# ADMM's α and λ, its steps, and the most gains and subcarriers that it nulls.
+_PULL, _RIDGES, _ADMM_STEPS, _NULLS, _NULLED_SUBCARRIERS = 0.3, np.array([1, 100]), 50, 100, 24
 # The local search weighs this many changes of one element at a time.
 _MOVES = 32
 
@@ -68,22 +72,29 @@ def surface(
     """
     check_phase_bits(phase_bits)
     check_rule(beams)
-    check_range("evm", evm, 0, 1, "a fraction, such as 0.035 for 3.5 %")
-    utility, unit = Utility.of(channels, objective, max_bits, target_failure), tx_power / channels.subcarriers
-    cascade = _Cascade(channels, unit, error_variances(csi_error, channels), beams, evm, utility)
-    step, few = 2 * np.pi / 2**phase_bits, channels.antennas <= _FEW_ELEMENTS
-    # Each user alone, and all together.
-    patterns = np.unique(np.vstack([np.eye(channels.users), np.ones(channels.users)]) * (tx_power > 0), axis=0)
-    patterns = patterns[patterns.any(axis=1) | (len(patterns) == 1), :, None].repeat(channels.subcarriers, axis=2)
+    check_evms(evm, 0.0)
+    errors, unit = error_variances(csi_error, channels), tx_power / channels.subcarriers
+    cascade = _Cascade(
+        channels, unit, errors, beams, evm, Utility.of(channels, objective, max_bits, target_failure, errors)
+    )
+    patterns = sender_sets(tx_power > 0)[..., None].repeat(channels.subcarriers, axis=2).astype(float)
+    step, draws = 2 * np.pi / 2**phase_bits, max(_POOL // channels.subcarriers // channels.station_antennas, 1)
+    elements, few = channels.antennas, channels.antennas <= _FEW_ELEMENTS
 
-    starts = np.array([_start(cascade, powers) for powers in patterns])
-    finalists = _best(cascade, starts, patterns, _FINALISTS if few else 2)
-    found = [_alternate(cascade, phases, 0.0) for phases in finalists]
-    if step:
-        found = [_alternate(cascade, (each.phases / step).round() * step, step) for each in found]
-    if few:
-        pool = _pool(channels.antennas, step, max(_POOL // channels.subcarriers // channels.station_antennas, 1))
-        found += [_alternate(cascade, phases, step) for phases in _best(cascade, pool, patterns, _FINALISTS)]
+    def improved(starts: FloatArray, step: float, count: int) -> list[_Found]:
+        return [_alternate(cascade, phases, step) for phases in _best(cascade, starts, patterns, count)]
+
+    if phase_bits * elements <= np.log2(draws):
+        found = improved(step * np.array(list(product(range(round(2**phase_bits)), repeat=elements))), step, 3)
+    else:
+        pool = np.random.default_rng(0).uniform(0, 2 * np.pi, (draws // 4 * few, elements))
+        count = 3 if few else 1 if step else 2
+        found = improved(np.vstack([_starts(cascade, patterns, 0.0), pool]), 0.0, count)
+        if step:
+            found = [_alternate(cascade, _rounded(each.phases, step), step) for each in found]
+            found += improved(
+                np.vstack([_starts(cascade, patterns, step), _rounded(pool, step)]), step, count + 2 * few
+            )
     best = max(found, key=lambda each: each.value)
     return Design.from_phases(best.phases % (2 * np.pi), best.powers.T * unit).with_directions(best.beams)
 
@@ -114,6 +125,12 @@ class _Cascade:
         self._listening, self._rule, self._evm, self._utility = channels.listening, rule, evm, utility
         self.elements = channels.antennas
 
+    def without_eavesdroppers(self) -> "_Cascade":
+        """A copy in which nobody listens."""
+        other = copy(self)
+        other._listening = np.zeros_like(self._listening)
+        return other
+
     def reflect(self, coefficients: ComplexArray, elements: slice | list[int] = slice(None)) -> ComplexArray:
         """(C, M, R, K, T): what these elements add with each of C rows of coefficients."""
         paths = (self._g[..., elements] * coefficients.astype(np.complex64)[:, None, None]) @ self._f[..., elements].mT
@@ -131,11 +148,22 @@ class _Cascade:
         steering = Steering(self._rule, h.reshape(-1, *h.shape[2:]), self._variance, self._listening)
         return problem, steering.beams.T.reshape(problem.h.shape[1:]), steering
 
-    def worth(self, h: ComplexArray, patterns: FloatArray) -> FloatArray:
+    def leaks(self, phases: FloatArray, senders: BoolArray) -> tuple[ComplexArray, ComplexArray]:
+        """A and b, for which A x + b are the senders' gains at their eavesdroppers on a few subcarriers."""
+        users, rows = np.nonzero(self._listening & senders[:, None])
+        count = min(len(self.direct), _NULLED_SUBCARRIERS, _NULLS // max(len(rows), 1) or 1)
+        m = ((np.arange(count) * (len(self.direct) - 1)) // max(count - 1, 1))[:, None]
+        beams = self.pose(self.composite(phases[None]))[1][:, :, 0].T[m[:, 0]]
+        f = self._f[m[:, 0]].reshape(*beams.shape, -1)
+        arriving = np.einsum("mktn,mkt->mkn", f, beams * self._scale)
+        direct = (self.direct[m, rows, users] * beams[:, users]).sum(axis=2)
+        return (self._g[m, rows] * arriving[:, users]).reshape(-1, self.elements), direct.ravel()
+
+    def worth(self, h: ComplexArray, patterns: FloatArray, steps: int = 0) -> FloatArray:
         """(C,): that of composite channels, if each subcarrier takes the best of some patterns of powers, (K, M)."""
         problem, beams, _ = self.pose(h)
-        values = [assess(problem, _draft(beams, powers)).value.clip(0).sum(axis=0) for powers in patterns]
-        return np.max(values, axis=0).sum(axis=1)
+        found = (ascend(problem, _draft(beams, powers), steps, steer=False) for powers in patterns)
+        return np.max([each.value.clip(0).sum(axis=0) for each in found], axis=0).sum(axis=1)
 
     def slope(self, coefficients: ComplexArray, powers: FloatArray) -> tuple[float, ComplexArray]:
         """The worth, and its derivative by the coefficients' conjugates."""
@@ -156,19 +184,46 @@ def _draft(beams: ComplexArray, powers: FloatArray) -> Draft:
     return Draft(beams, np.multiply.outer([1.0, 0.0], powers[:, None].repeat(beams.shape[2], axis=1)))
 
 
-def _start(cascade: _Cascade, powers: FloatArray) -> FloatArray:
-    """Good phases for a pattern of powers.
+def _starts(cascade: _Cascade, patterns: FloatArray, step: float) -> FloatArray:
+    """Three settings for each pattern of powers.
 
-    They begin as those that do most, to first order, for a surface that hardly reflects: for a flat link, the best.
-    Where users share the band, the first deep null would stall the ascent, so their powers rise from the noise in
-    stages, as in a penalty method.
+    One does most, to first order, for a surface that hardly reflects: for one flat link it is the best. The others
+    focus on the senders' UEs and null their leakage.
     """
-    phases = np.angle(cascade.slope(np.full(cascade.elements, 1e-9 + 0j), powers)[1])
-    snr = 1 + power(cascade.composite(np.zeros((1, cascade.elements)))).mean()
-    stages = min(math.ceil(math.log(snr, 30)), 4) if powers[:, 0].sum() > 1 else 0
-    for level in np.geomspace(1 / snr, 1, stages + 1)[:-1]:
-        phases = _climb(cascade, phases, level * powers, 10)
-    return _climb(cascade, phases, powers, 15 if stages else 5)
+    dim, starts = np.full(cascade.elements, 1e-9 + 0j), []
+    unheard, focused = cascade.without_eavesdroppers(), {}
+    for powers in patterns:  # each user comes alone first
+        senders = np.flatnonzero(powers[:, 0])
+        if len(senders) == 1:
+            focused[senders[0]] = np.sign(unheard.slope(np.sign(unheard.slope(dim, powers)[1]), powers)[1])
+        focus = np.mean([focused[user] for user in senders], axis=0) * np.sqrt(len(senders))
+        starts += [np.angle(cascade.slope(dim, powers)[1]), *_nulling(cascade, focus, powers[:, 0] > 0, step)]
+    return _rounded(np.array(starts), step)
+
+
+def _nulling(cascade: _Cascade, focus: ComplexArray, senders: BoolArray, step: float) -> FloatArray:
+    """(2, N): phases near a `focus` x₀ with a deep and a shallow null of the leakage A x + b.
+
+    L-BFGS would find nulls far too slowly. ADMM minimizes |A x + b|² / 2λ − α Re x₀ᴴ x over the allowed coefficients.
+    """
+    paths, direct = cascade.leaks(np.angle(focus), senders)
+    strengths, modes = np.linalg.eigh(paths @ paths.conj().T)
+    modes, strengths = modes[:, strengths > 1e-2].conj().T, strengths[strengths > 1e-2, None]
+    paths, direct = modes @ paths, modes @ direct[:, None]
+    pull, back = _PULL * focus[:, None], paths.conj().T
+    free, dual = np.sign(pull), np.zeros((len(pull), len(_RIDGES)), complex)
+    for iteration in range(_ADMM_STEPS):
+        free = free - back @ ((paths @ free + direct) / (strengths + _RIDGES))
+        allowed = np.sign(free + dual + pull)
+        if step and 2 * iteration > _ADMM_STEPS:
+            allowed = np.exp(1j * _rounded(np.angle(allowed), step))
+        dual += free - allowed
+        free = allowed - dual
+    return np.angle(allowed.T)
+
+
+def _rounded(phases: FloatArray, step: float) -> FloatArray:
+    return (phases / step).round() * step if step else phases
 
 
 def _climb(cascade: _Cascade, phases: FloatArray, powers: FloatArray, steps: int) -> FloatArray:
@@ -210,7 +265,7 @@ def _flip(cascade: _Cascade, phases: FloatArray, powers: FloatArray, step: float
         if not values.max() > values[0] * (1 + 1e-4):
             break
         phases = phases + np.vstack([singles, groups])[values.argmax()]
-    return (phases / step).round() * step
+    return _rounded(phases, step)
 
 
 def _alternate(cascade: _Cascade, phases: FloatArray, step: float) -> _Found:
@@ -219,7 +274,7 @@ def _alternate(cascade: _Cascade, phases: FloatArray, step: float) -> _Found:
     for _ in range(3):
         if not best.powers.any():
             break
-        phases = _flip(cascade, phases, best.powers, step) if step else _climb(cascade, phases, best.powers, 12)
+        phases = _flip(cascade, phases, best.powers, step) if step else _climb(cascade, phases, best.powers, 15)
         if np.array_equal(phases, best.phases):
             break
         before, best = best.value, max(best, _allocate(cascade, phases), key=lambda each: each.value)
@@ -235,15 +290,10 @@ def _allocate(cascade: _Cascade, phases: FloatArray) -> _Found:
 
 
 def _best(cascade: _Cascade, phases: FloatArray, patterns: FloatArray, count: int) -> FloatArray:
-    """The `count` most promising rows of phases."""
-    batches = np.array_split(phases, min(len(phases), -(-len(phases) * cascade.direct.size // 2**14)))
-    values = np.concatenate([cascade.worth(cascade.composite(batch), patterns) for batch in batches])
-    return phases[np.argsort(-values, kind="stable")[:count]]
-
-
-def _pool(elements: int, step: float, size: int) -> FloatArray:
-    """All settings of the surface if there are no more than `size`, or else that many, the same in every call."""
-    if step and round(2 * np.pi / step) ** elements <= size:
-        return step * np.array(list(product(range(round(2 * np.pi / step)), repeat=elements)))
-    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (size, elements))
-    return (phases / step).round() * step if step else phases
+    """The `count` most promising rows of phases. Where that is cheap, the leaders get power control first."""
+    phases = np.unique(phases, axis=0)
+    for kept, steps in ((_LEADERS, 0), (count, 8)) if len(cascade.direct) <= _LEADERS else ((count, 0),):
+        batches = np.array_split(phases, min(len(phases), -(-len(phases) * cascade.direct.size // 2**14)))
+        values = np.concatenate([cascade.worth(cascade.composite(batch), patterns, steps) for batch in batches])
+        phases = phases[np.argsort(-values, kind="stable")[:kept]]
+    return phases

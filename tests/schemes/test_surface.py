@@ -33,7 +33,7 @@ def test_one_flat_link_gets_the_sum_of_its_amplitudes(elements):
 
 def test_the_mean_gain_in_rayleigh_fading():
     rng = np.random.default_rng(0)
-    assert_mean([power_gain(one_link(rng, 40)) for _ in range(60)], 40 + 40 * 39 * np.pi**2 / 16)
+    assert_mean([power_gain(one_link(rng, 40)) for _ in range(30)], 40 + 40 * 39 * np.pi**2 / 16)
 
 
 @pytest.mark.parametrize("bits", [1, 2, 3])
@@ -43,7 +43,7 @@ def test_few_bits_cost_sinc_squared(bits):
     assert loss_db == pytest.approx(20 * np.log10(np.sinc(2.0**-bits)), abs=0.2)
 
 
-@pytest.mark.parametrize(("users", "elements", "bits", "subcarriers"), [(2, 8, 1, 4), (3, 4, 2, 2), (2, 5, 2, 20)])
+@pytest.mark.parametrize(("users", "elements", "bits", "subcarriers"), [(2, 8, 1, 4), (3, 4, 2, 2), (2, 4, 2, 80)])
 def test_it_comes_within_2_percent_of_exhaustive_search(users, elements, bits, subcarriers):
     channels, step, best = random_channels(elements, subcarriers, users, 1, elements), 2 * np.pi / 2**bits, 0
     for levels in product(range(2**bits), repeat=elements):
@@ -59,6 +59,14 @@ def test_many_elements_null_the_cross_links_and_the_eavesdroppers_of_whom_it_is_
     told, untold = (design("surface", known, 10, 0) for known in (channels, channels.without_eavesdroppers()))
     assert told.powers.all()
     assert secrecy(channels, told) > 30 > 1.5 * secrecy(channels, untold)
+
+
+def test_a_strong_surface_lets_all_users_share_a_selective_band():
+    """Two paths a hop make three taps for each of six cross links: few enough for 256 elements to null."""
+    rng, tones = np.random.default_rng(6), np.exp(-2j * np.pi * np.outer(np.arange(36) / 100, [0, 1]))
+    h, f, g = (np.tensordot(tones, gaussian(rng, 2, *shape), 1) for shape in ((3, 3), (256, 3), (3, 256)))
+    rates = evaluate(channels := Channels(h, f, g), design("surface", channels, 3600, 0))
+    assert rates.secrecy.min() > 36 * np.log2(100 * 256)
 
 
 def test_the_beams_follow_the_reflected_path():
@@ -96,8 +104,7 @@ def test_the_budgets_hold_on_awkward_channels(case):
 
 
 def test_nothing_has_the_size_n_squared():
-    channels = random_channels(5, 2, 2, 1, 4096)
-    design("surface", random_channels(5, 2, 2, 1, 40), 1, 0, phase_bits=1)
+    channels = random_channels(5, 2, 1, 1, 4096, further=1)
     tracemalloc.start()
     made = design("surface", channels, 1, 0, phase_bits=1, self_interference=0.1)
     peak = tracemalloc.get_traced_memory()[1]

@@ -9,7 +9,7 @@ from linksim.schemes.arrays.beams import arrays
 from linksim.schemes.arrays.objective import Problem, multiply
 from linksim.schemes.arrays.senders import noise_beams, orthonormal_basis, search
 from linksim.schemes.solvers.uncertainty import CsiError, error_variances
-from linksim.schemes.solvers.utility import Utility, check_range
+from linksim.schemes.solvers.utility import Utility, check_evms
 
 # Against n antennas whose channels are unknown, noise gets up to 2 n and this many more dimensions of its own.
 _SPARE_DIMENSIONS = 6
@@ -43,13 +43,13 @@ def beamforming(
         max_bits: for "secret-bits", the bits of the largest QAM symbol.
         target_failure: for "secret-bits", the share of blocks that may fail.
     """
-    check_range("evm", evm, 0, 1, "a fraction, such as 0.035 for 3.5 %")
+    check_evms(evm, 0.0)
     listening = int(channels.listening.sum(axis=1).max()) + 1 - channels.users
     check_size(channels.users, channels.subcarriers, channels.station_antennas, listening)
-    utility = Utility.of(channels, objective, max_bits, target_failure)
-    unit = tx_power / channels.subcarriers
+    errors, unit = error_variances(csi_error, channels), tx_power / channels.subcarriers
+    utility = Utility.of(channels, objective, max_bits, target_failure, errors)
     h = arrays(channels, channels.all_h) * np.sqrt(unit)[:, None]
-    problem = Problem.of(h[None], error_variances(csi_error, channels).h * unit, channels.listening, evm, utility)
+    problem = Problem.of(h[None], errors.h * unit, channels.listening, evm, utility)
     frame = _frame(problem)
     if frame is not None:
         problem = problem._replace(h=multiply(problem.h, frame))

@@ -118,16 +118,22 @@ def _prune(problem: Problem, found: Result) -> Result:
     return Result(draft, assess(problem, draft).value, found.multipliers)
 
 
+def sender_sets(able: BoolArray) -> BoolArray:
+    """(sets, K): every set of the `able` users, or if they are many, each alone and all together."""
+    users = np.flatnonzero(able).tolist() or [0]
+    sizes = range(1, len(users) + 1) if len(users) <= _ALL_SETS else (1, len(users))
+    return np.array([np.isin(range(len(able)), each) for size in sizes for each in combinations(users, size)])
+
+
 def _candidates(problem: Problem, beams: ComplexArray, jam: bool) -> _Candidates:
     _, antennas, users, _, count = problem.h.shape
     own = np.arange(users)
     heard = (power(multiply(problem.h, beams[:, None])[:, 0]) + problem.variance)[:, :, 0]
-    able = np.flatnonzero(heard[own, own].any(axis=1)).tolist() or [0]
-    sizes = range(1, len(able) + 1 if len(able) <= _ALL_SETS else 2)
-    sets = [np.isin(own, each)[:, None].repeat(count, axis=1) for size in sizes for each in combinations(able, size)]
-    merit = heard[own, own] / (1 + (heard * problem.listening[:, :, 0]).sum(axis=0))
-    ranks = (-merit).argsort(axis=0).argsort(axis=0)
-    sets += [ranks < size for size in range(sizes.stop, len(able) + 1)]
+    able = heard[own, own].any(axis=1)
+    sets = list(sender_sets(able)[..., None].repeat(count, axis=2))
+    if able.sum() > _ALL_SETS:
+        merit = heard[own, own] / (1 + (heard * problem.listening[:, :, 0]).sum(axis=0))
+        sets += [(-merit).argsort(axis=0).argsort(axis=0) < size for size in range(2, able.sum())]
     # Noise has a chance where it can spare all who are served, or where only one is.
     noisy = [each for each in sets if jam and problem.listening.any() and each[:, 0].sum() < max(antennas, 2)]
     return _Candidates(np.stack(sets + noisy, axis=1), np.arange(len(sets) + len(noisy)) >= len(sets))
