@@ -23,8 +23,8 @@ LEAST_NOISE = 1e-9
 class Predictor:
     """Weights for the reports of any number of links, each with its own noise.
 
-    The weighted reports, divided by `scale`, are again a link of unit power plus independent noise. So they can stand
-    for a single report, with `noise_gain` times its noise, and `correlation` in place of J0.
+    With `unit_weights`, the reports' sum is again a link of unit power plus independent noise. So it can stand for a
+    single report, whose noise is the sum of the weights' squares times ε, with `correlation` in place of J0.
 
     Attributes:
         doppler_hz: f_D.
@@ -47,20 +47,15 @@ class Predictor:
         return cls(doppler_hz, reports_s, weights @ modes.T, np.maximum(1 - np.sum(weights * wanted, axis=-1), 0))
 
     @property
-    def scale(self) -> FloatArray:
-        """(...): √(wᵀ R w), the amplitude of the link's part in the prediction."""
+    def unit_weights(self) -> FloatArray:
+        """(..., H): w / √(wᵀ R w)."""
         covariance = _jakes(self.doppler_hz, self.reports_s, self.reports_s)
-        return np.sqrt(np.sum(self.weights @ covariance * self.weights, axis=-1))
-
-    @property
-    def noise_gain(self) -> FloatArray:
-        """(...): wᵀ w / wᵀ R w."""
-        return np.sum(self.weights**2, axis=-1) / self.scale**2
+        return self.weights / np.sqrt(np.sum(self.weights @ covariance * self.weights, axis=-1, keepdims=True))
 
     def correlation(self, times_s: FloatArray) -> FloatArray:
         """(..., S): between the link's part in the prediction and the link at the times (S,) or (..., S)."""
-        shared = (_jakes(self.doppler_hz, times_s, self.reports_s) @ self.weights[..., None])[..., 0]
-        return np.clip(shared / self.scale[..., None], -1, 1)
+        shared = _jakes(self.doppler_hz, times_s, self.reports_s) @ self.unit_weights[..., None]
+        return np.clip(shared[..., 0], -1, 1)
 
 
 def _jakes(doppler_hz: float, first_s: FloatArray, second_s: FloatArray) -> FloatArray:

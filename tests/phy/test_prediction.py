@@ -40,8 +40,8 @@ def test_the_figures_hold_on_drawn_channels_and_unequal_noise():
     np.testing.assert_allclose(
         np.mean(abs((signal + noises)[:, None] - future) ** 2, axis=(1, 2)), predictor.error, **close
     )
-    signal, noises = signal / predictor.scale[:, None], noises / predictor.scale[:, None]
-    np.testing.assert_allclose(np.mean(abs(noises) ** 2, axis=1), noise * predictor.noise_gain, **close)
+    signal = predictor.unit_weights @ past
+    np.testing.assert_allclose(np.mean(abs(signal) ** 2, axis=1), 1, **close)
     kept = predictor.correlation(served_s)
     np.testing.assert_allclose(
         np.mean(abs(future - kept[..., None] * signal[:, None]) ** 2, axis=2), 1 - kept**2, **close
@@ -51,7 +51,8 @@ def test_the_figures_hold_on_drawn_channels_and_unequal_noise():
 def test_a_static_link_is_averaged():
     predictor = Predictor.of(0, reports_s(5), np.array(0.5), AHEAD_S)
     np.testing.assert_allclose(predictor.weights, 1 / 5.5)
-    assert (predictor.error, predictor.noise_gain) == pytest.approx((0.5 / 5.5, 1 / 5))
+    np.testing.assert_allclose(predictor.unit_weights, 1 / 5)
+    assert predictor.error == pytest.approx(0.5 / 5.5)
 
 
 @given(st.floats(0, 500), st.integers(1, 63), st.floats(-120, 20))

@@ -91,7 +91,7 @@ class Forecast:
 
     def _sinr(self, ues: Ues) -> FloatArray:
         if self._drop.medium.moving and isinstance(ues, EstimatingUes):
-            return ues.sinr_if_moving(lambda: self._posterior.draw_aged(self._rng, 0))
+            return ues.sinr_if_moving(lambda: self._posterior.draw_aged(self._rng))
         return ues.sinr[0]
 
     def _seeds(self) -> Seeds:
@@ -106,7 +106,7 @@ class Forecast:
 
     @cached_property
     def _posterior(self) -> ChannelPosterior:
-        return ChannelPosterior(self._knowledge, self._drop, self._report)
+        return ChannelPosterior(self._knowledge.evidence, self._drop, self._report)
 
     @cached_property
     def _rng(self) -> np.random.Generator:

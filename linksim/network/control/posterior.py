@@ -5,9 +5,11 @@ that are drawn path by path move neighbouring subcarriers together, as a real ch
 subcarrier they would average out over the band, and a block would seem far more predictable than it is.
 """
 
+from typing import Literal
+
 import numpy as np
 
-from linksim.network.control.csi import Knowledge, pilot_noise
+from linksim.network.control.csi import Evidence, pilot_noise
 from linksim.network.path.stations import pilot_grids
 from linksim.network.propagation.drop import Drop
 from linksim.network.propagation.medium import State
@@ -19,15 +21,19 @@ from linksim.phy.taps import Sampler
 # Of a report without errors, relative to the link's mean gain. It keeps paths that the band cannot tell apart finite.
 _LEAST_ERROR = 1e-18
 _PROFILE_ROUNDS, _PROFILE_FLOOR = 3, 1e-3
+_Kept = FloatArray | float  # a correlation: of all links, or (rx, tx, 1)
 
 
 class ChannelPosterior:
     """Draws the links' state in a block that a report serves. Antennas of which nothing is known get no signal."""
 
-    def __init__(self, knowledge: Knowledge, drop: Drop, report: Report) -> None:
+    def __init__(self, evidence: Evidence, drop: Drop, report: Report) -> None:
         self._setup = setup = drop.setup
         self._medium = medium = drop.medium
-        estimates = [x.transpose(1, 2, 0) for x in knowledge.reported.matrices]
+        estimates = [
+            _padded(x.transpose(1, 2, 0), len(gains))
+            for x, gains in zip(evidence.channels.matrices, medium.gains, strict=True)
+        ]
         if not setup.feedback.pilots:
             estimates[2] = estimates[2] * setup.numerology.delay_response(setup.hardware.timing_mismatch_s)
         if medium.sampler is None:  # the medium adds the turn that a timing mismatch gives
@@ -35,25 +41,27 @@ class ChannelPosterior:
             estimates = [x / turn[:, 0, 0] for x, turn in zip(estimates, turns, strict=True)]
         self._links: list[_Subcarriers | _Multipath] = []
         for index, (estimate, gains) in enumerate(zip(estimates, medium.gains, strict=True)):
-            precision = np.broadcast_to(_precision(drop, gains, index), estimate.shape)
+            noise_gain = _padded(evidence.noise_gains[index][..., None], len(gains), "edge")
+            precision = np.broadcast_to(_precision(drop, gains, index) / noise_gain, estimate.shape)
             if medium.sampler is None or medium.delays_s is None:
                 self._links.append(_Subcarriers(estimate, precision, gains, shrunk=bool(setup.feedback.pilots)))
             else:
                 delays_s = medium.delays_s[index]
                 delays_s = delays_s if delays_s.ndim == 1 else delays_s[: len(gains)]
                 self._links.append(_Multipath(estimate, precision, gains, medium.sampler, delays_s))
-        ages_s = report.ages * setup.numerology.symbol_s * medium.moving
-        correlations = setup.feedback.correlation(ages_s).reshape(len(report.serves), -1)
-        self._kept = np.copysign(np.sqrt(np.mean(correlations**2, axis=1)), correlations.mean(axis=1))
+        blocks = len(report.serves)
+        correlations = evidence.correlations or [np.ones((1, 1, blocks))] * 2
+        self._kept = [_padded(_by_block(each, blocks), len(medium.gains.h), "edge") for each in correlations]
 
     def draw(self, rng: np.random.Generator) -> State:
         """One state, at the mean square age of one of the blocks."""
-        return self.draw_aged(rng, rng.choice(self._kept))
+        block = rng.choice(self._kept[0].shape[-1])
+        return self.draw_aged(rng, *(kept[..., block, None] for kept in self._kept))
 
-    def draw_aged(self, rng: np.random.Generator, kept: float) -> State:
-        """One whose moving links have that correlation with the report's, and new RF chains unless pilots saw them."""
+    def draw_aged(self, rng: np.random.Generator, h_kept: _Kept = 0.0, g_kept: _Kept = 0.0) -> State:
+        """One whose h and g have those correlations with the evidence, and new RF chains unless pilots saw them."""
         setup = self._setup
-        h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (kept, 1.0, kept), strict=True))
+        h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (h_kept, 1.0, g_kept), strict=True))
         if not setup.feedback.pilots:
             receive, transmit = setup.hardware.draw_chains(rng, setup.shape.antennas)
             f, g = f * receive[:, None, None], g * transmit[:, None]
@@ -61,9 +69,19 @@ class ChannelPosterior:
 
     def _state(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> State:
         """From the gains of the links that the controller knows of."""
-        if unknown := self._setup.shape.rows - len(h):
-            h, g = (np.pad(gains, ((0, unknown), (0, 0), (0, 0))) for gains in (h, g))
+        h, g = (_padded(gains, self._setup.shape.rows) for gains in (h, g))
         return self._medium.states_of(h[None], f[None], g[None])[0]
+
+
+def _padded(links: np.ndarray, rows: int, mode: Literal["constant", "edge"] = "constant") -> np.ndarray:
+    """(rows, tx, ·), with zeros or copies of the last row for the antennas that are missing."""
+    return links if len(links) == rows else np.pad(links, ((0, rows - len(links)), (0, 0), (0, 0)), mode)
+
+
+def _by_block(correlations: FloatArray, blocks: int) -> FloatArray:
+    """(rx, tx, blocks): the root mean square over each block's symbols, with the sign of their mean."""
+    correlations = correlations.reshape(*correlations.shape[:2], blocks, -1)
+    return np.copysign(np.sqrt(np.mean(correlations**2, axis=-1)), correlations.mean(axis=-1))
 
 
 def _precision(drop: Drop, gains: FloatArray, link: int) -> FloatArray:
@@ -86,7 +104,7 @@ class _Subcarriers:
         self._mean = estimates if shrunk else estimates * snr / (1 + snr)
         self._spread = self._prior / np.sqrt(1 + snr)
 
-    def draw(self, rng: np.random.Generator, kept: float) -> ComplexArray:
+    def draw(self, rng: np.random.Generator, kept: _Kept) -> ComplexArray:
         """(rx, tx, M), at an age at which the correlation is `kept`."""
         spread = np.sqrt((kept * self._spread) ** 2 + (1 - kept**2) * self._prior**2)
         return kept * self._mean + spread * complex_normal(rng, self._mean.shape)
@@ -111,7 +129,7 @@ class _Multipath:
         self._prior = np.sqrt(gains[..., None] * profile)
         self._mean, self._root = _condition(factor, self._prior)
 
-    def draw(self, rng: np.random.Generator, kept: float) -> ComplexArray:
+    def draw(self, rng: np.random.Generator, kept: _Kept) -> ComplexArray:
         """(rx, tx, P), at an age at which the correlation is `kept`."""
         error, change = complex_normal(rng, (2, *self._mean.shape))
         reported = self._mean + (self._root @ error[..., None])[..., 0]

@@ -19,6 +19,7 @@ class Feedback:
         pilots: if given, the channels are estimated from them instead.
         doppler_hz: the UEs' maximum Doppler shift, from which the controller knows how reports age.
         estimating: whether the UEs detect by their own estimates, from pilots in each block.
+        history: the latest reports from which the controller predicts the channels.
     """
 
     error: float = 0.0
@@ -28,6 +29,7 @@ class Feedback:
     latency_s: float = 0.0
     doppler_hz: float = 0.0
     estimating: bool = False
+    history: int = 1
 
     def correlation(self, age_s: FloatArray | float) -> FloatArray:
         """Jakes's correlation between a UE's channel and itself that much later."""

@@ -62,6 +62,7 @@ class Schedule:
 
     Attributes:
         margin: the symbols of pilots for the receivers on either side of each block.
+        history: the reports that a design needs. The first design waits for as many.
     """
 
     numerology: Numerology
@@ -72,6 +73,7 @@ class Schedule:
     delay_samples: int
     latency_samples: int
     margin: int = 0
+    history: int = 1
 
     @property
     def relay_delay_samples(self) -> int:
@@ -97,6 +99,8 @@ class Schedule:
             while self._design_arrival(period + 1) <= self.numerology.start(frame.on_air.start):
                 period += 1
             served.setdefault(period, []).append(frame)
+            for earlier in range(period - self.history + 1, period):
+                served.setdefault(earlier, [])
             if self.pilot_symbols:
                 served.setdefault(frame.symbols.start // self._period_symbols, [])
         return [Report(period * self._period_symbols, tuple(served[period])) for period in sorted(served)]
@@ -124,7 +128,7 @@ class Schedule:
     @cached_property
     def _data_frames(self) -> list[Frame]:
         origin = self.pilot_symbols
-        while self.numerology.start(origin) < self._design_arrival(0):
+        while self.numerology.start(origin) < self._design_arrival(self.history - 1):
             origin += self._period_symbols
         starts = [
             origin + self.margin + block * self._block_symbols + block // self.period_blocks * self.pilot_symbols

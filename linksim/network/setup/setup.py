@@ -60,6 +60,7 @@ class Setup:
             round(feedback.delay_s * self.numerology.sample_rate_hz),
             round(feedback.latency_s * self.numerology.sample_rate_hz),
             margin=int(feedback.estimating),
+            history=feedback.history,
         )
 
     @property

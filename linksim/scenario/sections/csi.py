@@ -23,6 +23,7 @@ class Csi(Section):
     error_db: Annotated[float | None, number(-300, 30, also=-math.inf)] = None
     pilot_spacing: Annotated[int | None, count(1, MAX_SUBCARRIERS)] = None
     report_period_blocks: Annotated[int, count(1, 10_000)] = 1
+    history: Annotated[int, count(1, 64)] = 1
     feedback_delay_ms: Annotated[float, number(0, 1000)] = 0.0
     design_latency_ms: Annotated[float, number(0, 1000)] = 0.0
     receivers: Annotated[str, choice(("known", "estimated"))] = "known"
@@ -39,6 +40,10 @@ class Csi(Section):
     def needs(self, settings: "Settings") -> Iterator[Need]:
         yield Need(self.mode == "error", "csi.error_db", "needs csi.mode = 'error'.")
         yield Need(self.mode == "pilots", "csi.pilot_spacing", "needs csi.mode = 'pilots'.")
+        yield Need(self._reports_differ(settings), "csi.history", "needs channel.speed_kmh, csi.error_db or pilots.")
+
+    def _reports_differ(self, settings: "Settings") -> bool:
+        return self.mode != "perfect" or settings.channel.doppler_hz > 0
 
     def cautions(self, point: "Point") -> Iterator[str]:
         setup, longest_s = point.setup, point.longest_delay_s
@@ -53,7 +58,20 @@ class Csi(Section):
                 f"ofdm.blocks_per_drop is {setup.blocks}, not a multiple of csi.report_period_blocks, "
                 f"{self.report_period_blocks}. The designs' ages then do not count equally. Make it a multiple."
             )
+        if setup.feedback.history > 1:
+            yield from self._doubts_of_prediction(point)
         yield from self._unit_slips()
+
+    def _doubts_of_prediction(self, point: "Point") -> Iterator[str]:
+        """The predictor takes the reports to be band-limited, and to have no more noise than it is told of."""
+        doubt = (
+            f"With csi.history = {self.history}, the prediction may then be worse than the controller believes, and "
+            "the targets may be missed: read bler and secrecy_failure."
+        )
+        if point.setup.feedback.pilots and (point.prefix_shortfall_s or 0) > 0:
+            yield f"Paths beyond the cyclic prefix disturb the pilots. {doubt} A longer ofdm.prefix avoids that."
+        if point.settings.channel.is_own and point.setup.feedback.doppler_hz:
+            yield f"Your paths may have Doppler shifts beyond the Jakes spectrum that stands for them. {doubt}"
 
     def _unit_slips(self) -> Iterator[str]:
         for key in ("feedback_delay_ms", "design_latency_ms"):
@@ -80,6 +98,7 @@ class Csi(Section):
             latency_s=self.design_latency_ms / 1e3,
             doppler_hz=settings.channel.doppler_hz,
             estimating=self.receivers == "estimated",
+            history=self.history if self._reports_differ(settings) else 1,
         )
 
     def _pilots(self, numerology: Numerology, longest_delay_s: float | None) -> Pilots:
