@@ -35,8 +35,7 @@ class Forecast:
         """
         drop, setup, serves = self._drop, self._drop.setup, self._report.serves
         if self._certain:
-            slot = len(setup.numerology.prefixes)
-            for symbols in {frame.symbols.start % slot: frame.symbols for frame in setup.schedule.frames}.values():
+            for symbols in self._slot_places:
                 block = Transmission.of(plan, setup, drop.domain, drop.medium.states(symbols), symbols, drop.seeds)
                 yield Assessment.of(block, foreseen=True)
             return
@@ -71,13 +70,22 @@ class Forecast:
         worst = by_symbol.max(axis=1) / np.maximum(by_symbol.mean(axis=1), 1e-300)
         return np.maximum(ratios.mean(axis=1) * worst[:, None], 1)
 
-    def with_drawn_estimates(self, sinrs: FloatArray, count: int) -> FloatArray:
-        """(K, count, M): estimating UEs' SINRs, (K, draws, M), with each estimate's error drawn and not at its mean.
+    def sinrs_to_decode(self, plan: Plan, count: int) -> FloatArray:
+        """(K, draws, M): the `sinrs` of fresh blocks, with `count` draws of the noise in any UE's estimates."""
+        repeats, draws = count // len(self._slot_places) if self._certain else 1, []
+        for block in self.assess(plan, count):
+            sinr, ues = self._sinr(block.ues), block.ues
+            if isinstance(ues, EstimatingUes):
+                draws += [sinr * ues.drawn_noise_factor(self._rng) for _ in range(max(repeats, 1))]
+            else:
+                draws.append(sinr)
+        return np.stack(draws, axis=1)
 
-        That error lasts the whole block, so no code averages it out. From two pilots it has half the noise's power.
-        """
-        sinrs = sinrs[:, np.arange(count) % sinrs.shape[1]]
-        return sinrs * 1.5 / (1 + 0.5 * self._rng.exponential(size=sinrs.shape))
+    def delay_spreads(self, plan: Plan) -> tuple[float | None, ...]:
+        """How far each UE that estimates its gains should smooth them, judged on one sample."""
+        ues = next(self.assess(plan, 1)).ues
+        assert isinstance(ues, EstimatingUes)
+        return ues.best_delay_spreads()
 
     def _error_ratio(self, block: Transmission) -> FloatArray:
         """(K, T, M): the power of the UEs' error vectors over that of the formulas, in a block of random symbols."""
@@ -103,6 +111,12 @@ class Forecast:
         setup, hardware = self._drop.setup, self._drop.setup.hardware
         random_relay = hardware.gain_error_db or hardware.phase_error_deg or hardware.echo_variance(1)
         return not (self._drop.reports_differ or random_relay or setup.antennas.known > setup.antennas.reporting)
+
+    @cached_property
+    def _slot_places(self) -> list[range]:
+        """The symbols of one frame for each place in a slot at which frames start."""
+        setup, slot = self._drop.setup, len(self._drop.setup.numerology.prefixes)
+        return [*{frame.symbols.start % slot: frame.symbols for frame in setup.schedule.frames}.values()]
 
     @cached_property
     def _posterior(self) -> ChannelPosterior:

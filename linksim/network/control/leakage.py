@@ -1,5 +1,8 @@
 """What the eavesdroppers of a block may learn, as the random bits that it takes to hide a message from them."""
 
+from collections.abc import Iterator
+from itertools import chain, islice
+
 import numpy as np
 
 from linksim.network.control.quantiles import guided_limit, upper_limits
@@ -9,7 +12,9 @@ from linksim.numerics.arrays import FloatArray, IntArray
 from linksim.phy.codes import wiretap
 from linksim.phy.constellation_information import EXPONENTS, mutual_information, renyi_information
 
-# Following every sample is slow, so it is done only for the blocks at these quantiles of what the FFT windows leak.
+# Following every sample is slow, so it is done only for a few of the first blocks: those at these quantiles of what
+# their FFT windows leak.
+_CANDIDATES = 32
 _FOLLOWED = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 1])
 _FOLLOWED_IF_CAUSAL = np.array([0.05, 0.5, 0.85, 1])  # each takes ten times as long
 
@@ -27,30 +32,30 @@ def needed_random_bits(block: Assessment, user: int, advantage: float) -> float:
     return float(np.max([wiretap.random_bits(information, advantage) for information in informations or [nothing]]))
 
 
-def likely_random_bits(blocks: list[Assessment], user: int, goal: Wiretap) -> float:
-    """An ℓ that suffices against the eavesdroppers who are foreseen, in all but the target share of such blocks."""
-    first = blocks[0].transmission
-
-    def needed(block: Assessment) -> float:
-        return needed_random_bits(block, user, goal.advantage)
-
-    if len(blocks) <= len(_FOLLOWED) or blocks[0].for_wiretap_code.receiver != "waveform":
-        return float(upper_limits(np.array([*map(needed, blocks)]), np.array([goal.target_failure]))[0])
-    snr = _window_snr(blocks, user)[..., first.plan.bits[user] > 0]
-    guides = np.log1p(snr).sum(axis=2).max(axis=1, initial=0)
-    places = _FOLLOWED_IF_CAUSAL if first.relay.filters_samples else _FOLLOWED
-    followed = np.argsort(guides)[np.rint(places * (len(blocks) - 1)).astype(int)]
-    return guided_limit(guides, followed, np.array([needed(blocks[index]) for index in followed]), goal.target_failure)
+def likely_random_bits(blocks: Iterator[Assessment], users: list[int], goal: Wiretap) -> list[float]:
+    """For each user, an ℓ that suffices against the foreseen eavesdroppers in all but the target share of blocks."""
+    if not users:
+        return []
+    first, share = list(islice(blocks, _CANDIDATES)), goal.target_failure
+    sent = first[0].transmission
+    if len(first) <= len(_FOLLOWED) or first[0].for_wiretap_code.receiver != "waveform":
+        needed = [[needed_random_bits(block, user, goal.advantage) for user in users] for block in chain(first, blocks)]
+        return [float(upper_limits(draws, np.array([share]))[0]) for draws in np.transpose(needed)]
+    # What the windows leak is cheap, and ℓ lies close to a straight line over it: a control variate.
+    leaked = (np.log1p(block.for_wiretap_code.window_snr) * (sent.plan.bits > 0) for block in chain(first, blocks))
+    guides = np.array([nats.sum(axis=2).max(axis=0, initial=0) for nats in leaked])
+    places = np.rint((_FOLLOWED_IF_CAUSAL if sent.relay.filters_samples else _FOLLOWED) * (len(first) - 1)).astype(int)
+    limits = []
+    for user in users:
+        followed = np.argsort(guides[: len(first), user])[places]
+        values = np.array([needed_random_bits(first[index], user, goal.advantage) for index in followed])
+        limits.append(guided_limit(guides[:, user], followed, values, share))
+    return limits
 
 
 def leaked_per_symbol(blocks: list[Assessment], user: int, orders: IntArray) -> FloatArray:
     """(eavesdroppers, orders, M): about what a symbol of each order adds to ℓ, in the mean over these blocks."""
-    snr, first = _window_snr(blocks, user), blocks[0].for_wiretap_code
+    snr, first = np.stack([block.for_wiretap_code.window_snr[:, user] for block in blocks]), blocks[0].for_wiretap_code
     if first.receiver == "waveform" or any(exposure.snr is None for exposure in first.exposure(user)):
         return np.log2(1 + snr).mean(axis=0)[:, None] * (orders > 0)[:, None]  # the bound for any linear channel
     return np.stack([mutual_information(snr, order).mean(axis=0) for order in orders], axis=1)
-
-
-def _window_snr(blocks: list[Assessment], user: int) -> FloatArray:
-    """(blocks, coalitions, M)."""
-    return np.stack([block.for_wiretap_code.window_snr[:, user] for block in blocks])

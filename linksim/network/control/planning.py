@@ -23,7 +23,7 @@ from linksim.phy.codes.packing import pack
 from linksim.schemes.solvers.uncertainty import expected_sinr
 
 # Monte Carlo samples for each choice. Every choice has its own: it would look too good on those that it was made for.
-_MODULATION_DRAWS, _RATE_DRAWS, _LEAKAGE_DRAWS, _TRIAL_DRAWS = 16, 48, 32, 4
+_MODULATION_DRAWS, _RATE_DRAWS, _LEAKAGE_DRAWS, _TRIAL_DRAWS = 16, 48, 96, 4
 # One stream in so many tracks the common phase, as NR's densest PT-RS does.
 _PHASE_PILOT_SPACING = 24
 
@@ -37,6 +37,8 @@ def complete(design: Design, relay_limit: Limit, knowledge: Knowledge, drop: Dro
         pilots = _phase_pilots(_mean_sinr(design, knowledge, setup)[0].T)
         plan = replace(plan, bits=plan.bits * ~pilots, phase_pilots=pilots)
     forecast = Forecast(knowledge, drop, report)
+    if setup.feedback.estimating:
+        plan = replace(plan, delay_spreads=forecast.delay_spreads(plan))
     if transport.target_bler:
         plan = _adapted(plan, forecast, setup)
     elif not transport.bits_per_symbol and _beyond_mean_sinr(design, drop):
@@ -110,10 +112,7 @@ def _adapted(plan: Plan, forecast: Forecast, setup: Setup) -> Plan:
     for user, sinr in enumerate(forecast.sinrs(blocks) / loss):
         leaked = leaked_per_symbol(blocks, user, adaptation.orders) if setup.transport.wiretap else None
         bits[user] = adaptation.modulations(sinr, leaked)
-    sinrs: FloatArray = forecast.sinrs(forecast.assess(plan, _RATE_DRAWS)) / loss
-    if setup.feedback.estimating:
-        sinrs = forecast.with_drawn_estimates(sinrs, _RATE_DRAWS)
-    codes = tuple(map(adaptation.code, sinrs, bits))
+    codes = tuple(map(adaptation.code, forecast.sinrs_to_decode(plan, _RATE_DRAWS) / loss, bits))
     bits[[code is None for code in codes]] = 0
     return replace(plan, bits=bits, codes=codes)
 
@@ -121,9 +120,8 @@ def _adapted(plan: Plan, forecast: Forecast, setup: Setup) -> Plan:
 def _secret_bits(plan: Plan, forecast: Forecast, setup: Setup) -> tuple[int, ...]:
     """Each user's message bits, less the random bits that suffice in all but the target share of blocks."""
     assert setup.transport.wiretap is not None
-    blocks, lengths = list(forecast.assess(plan, _LEAKAGE_DRAWS)), [0] * setup.shape.users
-    for user, code in enumerate(plan.codes):
-        if packing := code and pack(code, plan.bits[user], setup.symbols_per_block):
-            spare = packing.message_bits - likely_random_bits(blocks, user, setup.transport.wiretap)
-            lengths[user] = math.floor(spare) if spare > 0 else 0
-    return tuple(lengths)
+    packings = [code and pack(code, plan.bits[user], setup.symbols_per_block) for user, code in enumerate(plan.codes)]
+    carried = {user: packing.message_bits for user, packing in enumerate(packings) if packing}
+    needed = likely_random_bits(forecast.assess(plan, _LEAKAGE_DRAWS), list(carried), setup.transport.wiretap)
+    spare = {user: carried[user] - random for user, random in zip(carried, needed, strict=True)}
+    return tuple(math.floor(spare[user]) if spare.get(user, 0) > 0 else 0 for user in range(setup.shape.users))

@@ -5,15 +5,18 @@ from scipy.special import stdtrit
 
 from linksim.numerics.arrays import FloatArray, IntArray
 
+_TAIL_DRAWS = 12
+
 
 def upper_limits(draws: FloatArray, shares: FloatArray) -> FloatArray:
     """For each share, a value that a further draw exceeds with that probability. A single draw is a certainty.
 
-    The j-th largest of n draws is exceeded with probability j / (n + 1), whatever their law. Beyond the top quarter,
-    k draws with the mean excess e, an exponential tail is assumed: c e more is then exceeded with the probability
-    (1 + c/k)^−k, which allows for the error of e. Lighter tails, such as the Gaussian, are exceeded less often.
+    The j-th largest of n draws is exceeded with probability j / (n + 1), whatever their law. Among the top quarter or
+    dozen, k draws with the mean excess e, an exponential tail is assumed (peaks over a threshold): c e more is then
+    exceeded with the probability (1 + c/k)^−k, which allows for the error of e. Lighter tails, such as the Gaussian,
+    are exceeded less often.
     """
-    ordered, top = np.sort(draws)[::-1], len(draws) // 4
+    ordered, top = np.sort(draws)[::-1], min(len(draws) // 4, _TAIL_DRAWS)
     if top == 0:
         return np.full(len(shares), ordered[0])
     ranks = shares * (len(draws) + 1)

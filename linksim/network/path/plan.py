@@ -26,6 +26,7 @@ class Plan:
         secret_bits: the length of each user's secret message in a block; empty without the wiretap code.
         relay_limit: gives the power above which the relay's gain control acts.
         phase_pilots: (K, M), the streams whose symbols are public, for UEs that must track the common phase.
+        delay_spreads: for each UE that estimates its gains, that of its `Smoother`, or None if it is not to smooth.
     """
 
     design: Design
@@ -34,6 +35,7 @@ class Plan:
     secret_bits: tuple[int, ...] = ()
     relay_limit: Limit = lambda: math.inf
     phase_pilots: BoolArray | None = None
+    delay_spreads: tuple[float | None, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -171,7 +171,8 @@ def test_a_target_beyond_the_table_gives_a_warning():
     assert "extrapolated" in scenario(ADAPTIVE, {"coding.target_bler": 1e-5}).cautions[0]
 
 
-def test_adaptive_modulation_allows_for_estimating_ues():
+def test_adaptive_modulation_allows_for_estimating_ues(monkeypatch):
+    monkeypatch.setattr("linksim.network.receivers.estimating.SPREADS", ())
     """Two pilots cost 1.8 dB, and 16-QAM needs 16.5 dB."""
     keys = at_snr(17.5) | {"channel.model": "awgn", "ofdm.modulation": "adaptive", "stop.drops": 1}
     knowing, estimating = (run(keys, {"csi.receivers": kind}).blocks.bits[0] for kind in ("known", "estimated"))

@@ -18,12 +18,17 @@ ESTIMATED = {"csi.receivers": "estimated"}
 AWGN = {"channel.model": "awgn"}
 
 
+@pytest.fixture
+def unsmoothed(monkeypatch):
+    monkeypatch.setattr("linksim.network.receivers.estimating.SPREADS", ())
+
+
 def per_drop(*changes):
     return run(ESTIMATED, *changes).blocks.groupby("drop").sum(numeric_only=True)
 
 
 @pytest.mark.parametrize("snr_db", [-3, 8, 30])
-def test_the_rate_is_that_of_a_matched_filter_with_two_pilots(snr_db):
+def test_the_rate_is_that_of_a_matched_filter_with_two_pilots(snr_db, unsmoothed):
     rng, snr = np.random.default_rng(2), 10 ** (snr_db / 10)
     x, noise, *errors = rng.normal(size=(4, 400_000, 2)) @ [1, 1j] / np.sqrt(2)
     matched = (np.sqrt(snr) * x + noise) * np.conj(np.sqrt(snr) + np.mean(errors, axis=0))
@@ -33,7 +38,7 @@ def test_the_rate_is_that_of_a_matched_filter_with_two_pilots(snr_db):
     assert_mean(drops["measured_rate"], expected, slack=0.01 * expected)
 
 
-def test_the_bit_errors_are_those_of_a_noisy_reference():
+def test_the_bit_errors_are_those_of_a_noisy_reference(unsmoothed):
     rng, snr = np.random.default_rng(3), 10**0.6
     noise, *errors = rng.normal(size=(3, 10**6, 2)) @ [1, 1j] / np.sqrt(2)
     decided = (np.sqrt(snr / 2) * (1 + 1j) + noise) / (np.sqrt(snr) + np.mean(errors, axis=0))
@@ -53,7 +58,7 @@ def test_the_bit_errors_are_those_of_a_noisy_reference():
 def test_the_samples_give_the_formulas_rate_which_is_below_a_knowing_ues(keys):
     drops, knowing = per_drop(keys), per_drop(keys, {"csi.receivers": "known"})
     assert_mean(drops["measured_rate"] / drops["rate"], 1, slack=0.01)
-    assert drops["rate"].sum() < 0.98 * knowing["rate"].sum()
+    assert drops["rate"].sum() < 0.995 * knowing["rate"].sum()
     assert_mean(drops["measured_tx_power"] / drops["tx_power"], 1, slack=1e-3)
 
 
@@ -72,7 +77,7 @@ def test_the_measured_rate_can_contradict_the_formula():
     assert records["measured_rate"][1] == pytest.approx(records["rate"][1], rel=0.03)
 
 
-def test_a_slow_walk_costs_little_more_than_standing_still():
+def test_a_slow_walk_costs_little_more_than_standing_still(unsmoothed):
     keys = at_snr(45) | {"channel.model": "epa", "ofdm.waveform": False}
     lost = [
         (per_drop(keys, speed, {"csi.receivers": "known"})["rate"] - per_drop(keys, speed)["rate"]).mean() / 144
