@@ -26,8 +26,10 @@ from linksim.schemes.solvers.utility import Utility, check_evms
 MOST_PHASE_BITS = 16
 # With up to this many elements the objective is rugged and cheap, so the best of many draws are starts too.
 _FEW_ELEMENTS = 32
-# All settings are tried if those times M T are no more than this. A quarter as many are drawn otherwise.
-_POOL, _LEADERS = 2**14, 32
+# All settings are tried if those times M T are no more than this. Otherwise an eighth as many are drawn.
+_POOL = 2**16
+# The best of them, up to this many, get power control before they are ranked, if those times M stay within the second.
+_LEADERS, _LEADERS_SIZE = 32, 1024
 # Up to this many subcarriers times elements a step costs little more than NumPy's calls, so L-BFGS takes more.
 _CHEAP = 2**13
 # ADMM's α and λ, its steps, and the most gains and subcarriers that it nulls.
@@ -87,11 +89,14 @@ def surface(
     if phase_bits * elements <= np.log2(draws):
         found = improved(step * np.array(list(product(range(round(2**phase_bits)), repeat=elements))), step, 3)
     else:
-        pool = np.random.default_rng(0).uniform(0, 2 * np.pi, (draws // 4 * few, elements))
+        pool = np.random.default_rng(0).uniform(0, 2 * np.pi, (-(-draws // 8) * few, elements))
         count = 3 if few else 1 if step else 2
         found = improved(np.vstack([_starts(cascade, patterns, 0.0), pool]), 0.0, count)
         if step:
             found = [_alternate(cascade, _rounded(each.phases, step), step) for each in found]
+            if few:  # a local search in which the senders may change with each move
+                drawn = _best(cascade, _rounded(pool, step), patterns, 6)
+                pool = np.vstack([pool, *(_flip(cascade, phases, patterns, step) for phases in drawn)])
             found += improved(
                 np.vstack([_starts(cascade, patterns, step), _rounded(pool, step)]), step, count + 2 * few
             )
@@ -240,8 +245,8 @@ def _climb(cascade: _Cascade, phases: FloatArray, powers: FloatArray, steps: int
     return phases + stride * minimize(loss, np.zeros(len(phases)), jac=True, method="L-BFGS-B", options=options).x
 
 
-def _flip(cascade: _Cascade, phases: FloatArray, powers: FloatArray, step: float) -> FloatArray:
-    """Better phases among the multiples of `step`, by a local search.
+def _flip(cascade: _Cascade, phases: FloatArray, patterns: FloatArray, step: float) -> FloatArray:
+    """Better phases among the multiples of `step`, by a local search for the `worth` of some patterns of powers.
 
     The derivative ranks all moves of one element to a neighbouring phase. Each round then weighs the first few moves
     one by one, and the first 2, 4, 8, … together.
@@ -250,7 +255,7 @@ def _flip(cascade: _Cascade, phases: FloatArray, powers: FloatArray, step: float
     for _ in range(20):
         coefficients = np.exp(1j * phases)
         changes = coefficients * (np.exp(1j * turns) - 1)
-        hopes = (cascade.slope(coefficients, powers)[1].conj() * changes).real
+        hopes = (cascade.slope(coefficients, patterns[-1])[1].conj() * changes).real
         order = np.argsort(-hopes, axis=None)
         ways, elements = np.unravel_index(order[:_MOVES], hopes.shape)
         singles = np.zeros((len(ways) + 1, len(phases)))
@@ -261,7 +266,7 @@ def _flip(cascade: _Cascade, phases: FloatArray, powers: FloatArray, step: float
         for moves in (singles, *groups[:, None]):
             moved = np.flatnonzero(moves.any(axis=0)).tolist()
             trials.append(now + cascade.reflect(coefficients[moved] * (np.exp(1j * moves[:, moved]) - 1), moved))
-        values = cascade.worth(np.concatenate(trials), powers[None])
+        values = cascade.worth(np.concatenate(trials), patterns)
         if not values.max() > values[0] * (1 + 1e-4):
             break
         phases = phases + np.vstack([singles, groups])[values.argmax()]
@@ -274,7 +279,7 @@ def _alternate(cascade: _Cascade, phases: FloatArray, step: float) -> _Found:
     for _ in range(3):
         if not best.powers.any():
             break
-        phases = _flip(cascade, phases, best.powers, step) if step else _climb(cascade, phases, best.powers, 15)
+        phases = _flip(cascade, phases, best.powers[None], step) if step else _climb(cascade, phases, best.powers, 15)
         if np.array_equal(phases, best.phases):
             break
         before, best = best.value, max(best, _allocate(cascade, phases), key=lambda each: each.value)
@@ -292,7 +297,8 @@ def _allocate(cascade: _Cascade, phases: FloatArray) -> _Found:
 def _best(cascade: _Cascade, phases: FloatArray, patterns: FloatArray, count: int) -> FloatArray:
     """The `count` most promising rows of phases. Where that is cheap, the leaders get power control first."""
     phases = np.unique(phases, axis=0)
-    for kept, steps in ((_LEADERS, 0), (count, 8)) if len(cascade.direct) <= _LEADERS else ((count, 0),):
+    leaders = min(_LEADERS, _LEADERS_SIZE // len(cascade.direct)) * (cascade.elements <= _FEW_ELEMENTS)
+    for kept, steps in ((leaders, 0), (count, 8)) if leaders > count else ((count, 0),):
         batches = np.array_split(phases, min(len(phases), -(-len(phases) * cascade.direct.size // 2**14)))
         values = np.concatenate([cascade.worth(cascade.composite(batch), patterns, steps) for batch in batches])
         phases = phases[np.argsort(-values, kind="stable")[:kept]]
