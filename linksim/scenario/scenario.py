@@ -117,9 +117,10 @@ class Scenario:
         for scheme in self.schemes.values():
             check_arguments(scheme, first.parameters)
         self._points = [self._point(*each) for each in resolved]
+        failing = [text for point in self._points for each in self.schemes.values() for text in check_at(point, each)]
         idle = idle_cautions(self.schemes.values(), [each.settings for each in resolved])
         relay = (caution for point in self._points for caution in relay_cautions(point.model, self.schemes))
-        self.cautions = list(dict.fromkeys([*_cautions(self._points), *relay, *idle]))
+        self.cautions = list(dict.fromkeys([*_cautions(self._points), *failing, *relay, *idle]))
 
     def _after(self, before: dict[str, Any], changes: dict[str, Any], opener: Opener) -> dict[str, Any]:
         """The keys after the changes. One that served only points which have left the sweep leaves with them."""
@@ -151,8 +152,6 @@ class Scenario:
         if isinstance(point.model, OwnChannels):
             check_relay_links(point.model, self.schemes)
         point.place(0)  # refuses a layout that has no room for the nodes
-        for scheme in self.schemes.values():
-            check_at(point, scheme)
         return point
 
 

@@ -6,23 +6,26 @@ import traceback
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
+from statistics import fmean
 from types import FunctionType, ModuleType
 from typing import Any
 
+from linksim.channel.flight import flight_times_s, surface_span_s, widest_span_s
 from linksim.errors import InputError, suggest
 from linksim.network.control.designer import CAUSAL_OPTIONS, check_together, designs_taps
 from linksim.scenario.file import find_file
 from linksim.scenario.fingerprint import is_library, name_of
 from linksim.scenario.point import Point
 from linksim.scenario.sections.design import FOR_ANY_SCHEME
-from linksim.scenario.size import refuse_excess
+from linksim.scenario.size import refuse_excess, sampler_for
 from linksim.scenario.values import as_list, choice, read
-from linksim.schemes import SCHEMES, Scheme, check_size, traits
+from linksim.schemes import SCHEMES, Scheme, Traits, check_size, traits
 from linksim.schemes.causal import size as causal_size
 from linksim.schemes.registry import check_signature
 
 DEFAULT_SCHEMES = ("effin", "optin", "joint", "ic-fs")
 _PASSED = ("scheme", "channels", "tx_power", "relay_power", "csi_error", "self_interference", "rng")
+_SURVEYED_DROPS, _NEARLY_ALL = 100, 0.9
 
 
 def named_schemes(value: Any, folder: Path) -> dict[str, str | Scheme]:
@@ -114,8 +117,8 @@ def check_arguments(scheme: str | Scheme, parameters: Mapping[str, Any]) -> None
     check_signature(scheme, ["csi_error", *FOR_ANY_SCHEME, *causal, *parameters])
 
 
-def check_at(point: Point, scheme: str | Scheme) -> None:
-    """Refuse a scheme that cannot serve the point's sizes or its relay."""
+def check_at(point: Point, scheme: str | Scheme) -> list[str]:
+    """Refuse a scheme that cannot serve the point's sizes or its relay. Returns a caution if some drops will fail."""
     setup, shape, needs = point.setup, point.setup.shape, traits(scheme)
     if needs.relay in (("ideal", "causal") if shape.surface else ("surface",)):
         other = "active" if shape.surface else "surface"
@@ -123,15 +126,8 @@ def check_at(point: Point, scheme: str | Scheme) -> None:
             f"schemes holds {scheme if isinstance(scheme, str) else name_of(scheme)!r}, but relay.kind is "
             f"{point.settings.relay.kind!r}. Set relay.kind = {other!r}, or leave that scheme out."
         )
-    # Flight times and UMa's rare long paths are left to the draw: such a drop is a counted failure.
-    certain_s = 0.0 if point.model.has_path_loss else point.model.max_delay_s or 0.0
-    samples = (certain_s + abs(setup.hardware.timing_mismatch_s)) * setup.numerology.sample_rate_hz * setup.time_domain
-    check_together(needs, setup, late_paths=samples > min(setup.numerology.prefixes))
-    if samples + 1 > setup.numerology.fft_size and (setup.threat.receiver == "waveform" or setup.transport.wiretap):
-        key = "secrecy.wiretap_code is true" if setup.transport.wiretap else "eavesdroppers.receiver is 'waveform'"
-        raise InputError(
-            f"{key}, but the channel's delays outlast a whole symbol. Shorten them, or take a smaller ofdm.spacing_khz."
-        )
+    if refusal := _obstacle(point, needs, _shared_span_s(point)):
+        raise InputError(refusal)
     refuse_excess(point, needs)
     if isinstance(scheme, str):
         told = setup.antennas.known if needs.statistical else setup.antennas.reporting
@@ -143,3 +139,46 @@ def check_at(point: Point, scheme: str | Scheme) -> None:
     if scheme == "causal":
         taps, eves = setup.hardware.taps, setup.antennas.known - shape.users
         causal_size.check_size(shape.users, shape.antennas, setup.numerology, taps, eves, "relay.taps")
+    return _left_to_the_draw(point, needs)
+
+
+def _left_to_the_draw(point: Point, needs: Traits) -> list[str]:
+    """A caution if flight times or UMa's rare long paths will fail some drops. An error if nearly all would fail."""
+    if point.blank or not (obstacle := _obstacle(point, needs, point.longest_delay_s or 0.0)):
+        return []
+    cause = "The longest paths of channel.model 'uma' make the channel too long in some drops"
+    if not point.model.has_path_loss:
+        share = fmean(bool(_obstacle(point, needs, _span_in_drop_s(point, drop))) for drop in range(_SURVEYED_DROPS))
+        drops = f"about {100 * share:.0f} % of the" if share else "rare"
+        cause = f"layout.time_of_flight makes the channel too long in {drops} drops"
+        if share >= _NEARLY_ALL:
+            raise InputError(f"{cause}: {obstacle}")
+    return [f"{cause}. Those that fail count as outages, which lowers every rate: {obstacle}"]
+
+
+def _obstacle(point: Point, needs: Traits, span_s: float) -> str | None:
+    """Why no receiver could follow a scheme in a drop whose paths are spread over that time."""
+    setup, sampler = point.setup, sampler_for(point.setup, needs, span_s)
+    try:
+        check_together(needs, setup, late_paths=sampler.overruns_prefix)
+    except InputError as refusal:
+        return str(refusal)
+    waveform, wiretap = setup.threat.receiver == "waveform", setup.transport.wiretap
+    if sampler.length > sampler.numerology.fft_size and (waveform or wiretap) and setup.antennas.listening:
+        key = "eavesdroppers.receiver is 'waveform'" if waveform else "secrecy.wiretap_code is true"
+        return f"{key}, but the channel's delays outlast a whole symbol. Shorten them, or lower ofdm.spacing_khz."
+    return None
+
+
+def _shared_span_s(point: Point) -> float:
+    """The spread of the paths that owes nothing to the nodes' positions."""
+    hops, mismatch_s = 1 + point.setup.shape.surface, abs(point.setup.hardware.timing_mismatch_s)
+    return mismatch_s + (0.0 if point.model.has_path_loss else hops * (point.model.max_delay_s or 0.0))
+
+
+def _span_in_drop_s(point: Point, drop: int) -> float:
+    placement = point.place(drop)
+    assert placement, "only a layout makes the spread differ from drop to drop"
+    times_s = flight_times_s(placement)
+    flight_s = surface_span_s(times_s) if point.setup.shape.surface else widest_span_s(times_s, times_s)
+    return _shared_span_s(point) + flight_s

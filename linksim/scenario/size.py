@@ -10,6 +10,7 @@ import numpy as np
 from linksim.channel import Shape
 from linksim.errors import InputError
 from linksim.model.numerology import Numerology
+from linksim.network import Setup
 from linksim.phy.kalman.sequence import MOST_KEPT_BYTES
 from linksim.phy.taps import Sampler
 from linksim.scenario.point import Point
@@ -26,7 +27,7 @@ def refuse_excess(point: Point, traits: Traits) -> None:
         raise InputError(
             f"ofdm.prefix is {max(numerology.prefixes)}. Give at most the FFT size, {numerology.fft_size}."
         )
-    sampler = _finest_sampler(point, traits)
+    sampler = sampler_for(setup, traits, point.longest_delay_s or 0.0)
     factor = sampler.numerology.oversampling
     if (needed := _bytes(point, shape, factor * numerology.fft_size, setup.symbols_per_block)) > MAX_DROP_BYTES:
         fits = ", or ".join(_sizes_that_fit(point, factor))
@@ -43,10 +44,10 @@ def refuse_excess(point: Point, traits: Traits) -> None:
         )
 
 
-def _finest_sampler(point: Point, traits: Traits) -> Sampler:
-    """That of the drop with the longest paths."""
-    carrier, longest_s = point.setup.numerology, (point.longest_delay_s or 0.0) * point.setup.time_domain
-    if traits.relay == "causal":
+def sampler_for(setup: Setup, traits: Traits, span_s: float) -> Sampler:
+    """That of a scheme's drop whose paths are spread over that time, if no delay is rounded."""
+    carrier, longest_s = setup.numerology, span_s * setup.time_domain
+    if traits.relay == "causal" and setup.time_domain:
         return Sampler.for_two_hops(carrier, longest_s)
     return Sampler.for_paths(carrier, [np.array([longest_s])])
 

@@ -82,7 +82,8 @@ def traits_of(design: Design) -> Traits:
 
 def check_together(traits: Traits, setup: Setup, late_paths: bool) -> None:
     """Raise `InputError` where no receiver here can follow a scheme. `late_paths` outlast the cyclic prefix."""
-    waveform, wiretap = setup.threat.receiver == "waveform", setup.transport.wiretap is not None
+    overheard = bool(setup.antennas.listening)
+    waveform, wiretap = overheard and setup.threat.receiver == "waveform", overheard and bool(setup.transport.wiretap)
     echo = bool(setup.hardware.echo_variance(1))
     bound = "secrecy.wiretap_code has no bound where ofdm.prefix is shorter than the channel"
     if traits.couples_subcarriers:
@@ -101,8 +102,11 @@ def check_together(traits: Traits, setup: Setup, late_paths: bool) -> None:
     if echo and traits.relay == "ideal" and traits.forwards:
         for present, what in (
             (wiretap and waveform, "secrecy.wiretap_code has no bound for eavesdroppers.receiver = 'waveform'"),
-            (wiretap and late_paths, bound),
-            (setup.oscillators, "What hardware.frequency_offset_hz and hardware.phase_noise_hz leak is not known"),
+            (wiretap and late_paths, f"{bound} and"),
+            (
+                overheard and setup.oscillators,
+                "What hardware.frequency_offset_hz and hardware.phase_noise_hz leak is unknown",
+            ),
         ):
             if present:
                 raise InputError(
