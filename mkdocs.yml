@@ -43,6 +43,9 @@ nav:
   - Methods:
       - methods/channel-models.md
       - methods/channel-files.md
+      - methods/csi.md
+      - methods/link-adaptation.md
+      - methods/wiretap-bound.md
       - methods/intervals.md
       - methods/storage.md
       - methods/figures.md
