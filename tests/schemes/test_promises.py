@@ -130,3 +130,12 @@ def test_the_same_input_gives_the_same_bits(scheme):
     first, _, again = (design(scheme, each, 10.0, 100.0) for each in (channels, other, channels))
     assert np.array_equal(first.relay, again.relay)
     assert np.array_equal(first.precoding, again.precoding)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scheme", ["jammer", "robust", "joint", "shielded", "repeater-fs"])
+@pytest.mark.parametrize(("own", "cross", "relayed"), [(1, 1e15, 1), (1e-15, 1, 1e15), (1e15, 1e-15, 1e-15)])
+def test_gains_300_db_apart_give_no_warning(scheme, own, cross, relayed):
+    unit = rayleigh(np.random.default_rng(0), 3, 4, 4)
+    channels = Channels(unit.h * np.where(np.eye(3), own, cross), unit.f, unit.g * relayed)
+    assert np.isfinite(evaluate(channels, design(scheme, channels, 1e3, 1e4, csi_error=1e-3)).secrecy).all()

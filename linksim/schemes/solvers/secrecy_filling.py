@@ -6,8 +6,9 @@ from linksim.numerics.arrays import FloatArray, kernel
 
 
 def secrecy_nats(own: FloatArray, overheard: FloatArray, powers: FloatArray) -> FloatArray:
-    """Each stream's rate less its leakage."""
-    return np.log1p((own - overheard) * powers / (1 + overheard * powers))
+    """Each stream's rate less its leakage, to full precision however near or far apart the two are."""
+    lead = own - overheard
+    return np.copysign(np.log1p(abs(lead) * powers / (1 + np.minimum(own, overheard) * powers)), lead)
 
 
 def secrecy_water_fill(own: FloatArray, overheard: FloatArray, tx_power: FloatArray) -> FloatArray:
