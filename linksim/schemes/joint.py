@@ -56,8 +56,8 @@ def _search(
 ) -> Iterate | None:
     """Local search over the members. A proposal is kept only if its ascent ends above the present rate."""
 
-    def settle(start: Proposal, prices: Filling, tolerance: float = 3e-4, steps: int = 6) -> Iterate | None:
-        problem, filling = Reduced.of(directions, start.members), prices._replace(powers=start.powers)
+    def settle(start: Proposal, last: Filling, tolerance: float = 3e-4, steps: int = 6) -> Iterate | None:
+        problem, filling = Reduced.of(directions, start.members), last._replace(powers=start.powers)
         return ascend(problem, start.z, filling, tx_power, relay_power, tolerance=tolerance, steps=steps)
 
     members = _first_members(directions, tx_power, relay_power)

@@ -1,4 +1,8 @@
-"""The paper's Algorithm 2, on each subcarrier: started from EFFIN, its gradient never couples them."""
+"""OPTIN, the paper's Algorithm 2: optimized information leakage neutralization.
+
+It maximizes Σ log(1 + SINR) over the relay and the powers, subject to h_ji + g_j R f_i = 0 at each eavesdropper j of
+each user i. Started from EFFIN, its gradient never couples the subcarriers, so it works on each one's block.
+"""
 
 import numpy as np
 

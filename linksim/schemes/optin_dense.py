@@ -1,8 +1,8 @@
 """The paper's Algorithm 2 with full matrices T and P, so that the relay may move signals between subcarriers.
 
-Every step in T along the gradient of Q2′ is followed by an exact solution of Q1. The price of relay power in that
-solution is the multiplier λ, for which the paper gives no rule. With it, the gradient of the Lagrangian is the gradient
-of Q1's optimal rate, so L-BFGS can choose the steps, and no step needs to be pulled back into the budget.
+Every step in T along the gradient of Q2′ is followed by an exact solution of Q1. That solution's Lagrange multiplier of
+the relay's budget is the λ for which the paper gives no rule. With it, the gradient of the Lagrangian is that of Q1's
+optimal rate (the envelope theorem), so L-BFGS can choose the steps, and none needs to be pulled back into the budget.
 """
 
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ def _improve(channels: Channels, start: Design, span: ComplexArray, tx_power: Fl
 
 @dataclass(frozen=True, eq=False)
 class _Solution:
-    """A T with its solution of Q1: precoders within the span, the rate in bit, and the price of relay power."""
+    """A T with its solution of Q1: precoders within the span, the rate in bit, and the multiplier of relay power."""
 
     t: ComplexArray
     precoders: ComplexArray
@@ -112,7 +112,7 @@ class _Ascent:
 
     def __init__(self, terms: Q2Terms, tx_power: FloatArray, relay_power: float) -> None:
         self.terms, self._tx_power, self._relay_power = terms, tx_power, relay_power
-        self._prices: FloatArray | None = None
+        self._multipliers: FloatArray | None = None
 
     def climb(self, t: ComplexArray) -> _Solution | None:
         """The local maximum reached from near `t`, or None if forwarded noise alone uses up the budget there."""
@@ -143,11 +143,11 @@ class _Ascent:
         budget = self._relay_power - noise_power
         if not budget > 0:
             return None
-        filling = fill(w, x, self._tx_power, budget, self._prices)
-        self._prices = filling.prices
+        filling = fill(w, x, self._tx_power, budget, self._multipliers)
+        self._multipliers = filling.multipliers
         sinr = np.einsum("kms,kms->ks", filling.precoders.conj(), w @ filling.precoders).real
         return _Solution(
-            t, filling.precoders, np.log1p(sinr).sum() / np.log(2), filling.prices[-1] / budget / np.log(2)
+            t, filling.precoders, np.log1p(sinr).sum() / np.log(2), filling.multipliers[-1] / budget / np.log(2)
         )
 
     def _step_scale(self, solution: _Solution) -> FloatArray:
@@ -158,8 +158,8 @@ class _Ascent:
         terms, t = self.terms, solution.t
         inputs = np.einsum("kmm->km", diagonal_blocks(terms.noise_gram, len(t)) + solution.covariance).real
         received = np.einsum("kmm->km", terms.noise(t) + t @ solution.covariance @ hermitian(t)).real
-        # Rough factors: the rate is flat where forwarded noise dominates, and a budget to spare has no price yet.
-        price = max(solution.multiplier, 0.02 * solution.rate / self._relay_power)
-        outputs = price * terms.cost_gram.diagonal().real.reshape(received.shape) + 0.1 / received
+        # Rough factors: the rate is flat where forwarded noise dominates, and a budget to spare has no multiplier yet.
+        multiplier = max(solution.multiplier, 0.02 * solution.rate / self._relay_power)
+        outputs = multiplier * terms.cost_gram.diagonal().real.reshape(received.shape) + 0.1 / received
         curvature = outputs[:, :, None] * inputs[:, None, :]
         return np.sqrt(np.divide(solution.rate, curvature, out=np.zeros_like(curvature), where=terms.on))

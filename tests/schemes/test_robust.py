@@ -66,21 +66,21 @@ def test_the_gradient_agrees_with_finite_differences(k, n):
     rng, m, step = np.random.default_rng(k + n), 13, 1e-6
     estimates = known(rayleigh(rng, k, m, n), *(rng.uniform(0, 0.5, shape) for shape in ((k, k), k, k)))
     relay, powers = gaussian(rng, n, n, m), rng.uniform(0.5, 2, (k, m)) * (rng.random((k, m)) < 0.7)
-    prices = rng.uniform(0, 0.1, (k + 1, m))
+    multipliers = rng.uniform(0, 0.1, (k + 1, m))
 
-    def profit(relay, powers):
+    def lagrangian(relay, powers):
         draft = assess(estimates, relay, powers)
-        return draft.secrecy.sum(axis=0) - (prices * draft.usage).sum(axis=0)
+        return draft.secrecy.sum(axis=0) - (multipliers * draft.usage).sum(axis=0)
 
     position = estimates.position(relay, powers)
     gradient = np.full_like(position, np.nan)
     estimates.evaluate(position)
-    estimates.slopes(to_tiles(prices), gradient)
+    estimates.slopes(to_tiles(multipliers), gradient)
     by_relay, by_powers = estimates.relay(gradient), from_tiles(gradient, m)[-k:] / np.sqrt(powers + 1e-99)
     turn, lift = step * gaussian(rng, n, n, m), step * powers * rng.standard_normal((k, m))
-    change = profit(relay + turn, powers) - profit(relay - turn, powers)
+    change = lagrangian(relay + turn, powers) - lagrangian(relay - turn, powers)
     np.testing.assert_allclose(change, 4 * (by_relay.conj() * turn).real.sum(axis=(0, 1)), rtol=1e-5, atol=1e-13)
-    change = profit(relay, powers + lift) - profit(relay, powers - lift)
+    change = lagrangian(relay, powers + lift) - lagrangian(relay, powers - lift)
     np.testing.assert_allclose(change, 2 * (by_powers * lift).sum(axis=0), rtol=1e-5, atol=1e-13)
 
 

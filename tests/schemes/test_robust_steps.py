@@ -15,11 +15,14 @@ def test_the_preconditioner_is_its_formula():
     rng, (k, a, b, m) = np.random.default_rng(2), (3, 2, 4, 11)
     h, f, g, relay, by_relay = (gaussian(rng, *shape, m) for shape in ((k, k), (b, k), (k, a), (a, b), (a, b)))
     h_error, f_error, g_error, powers = (rng.uniform(0.1, 1, shape) for shape in ((k, k, 1), (k, 1), (k, 1), (k, m)))
-    surrogate, prices = Surrogate(Estimates(h, f, g, h_error, f_error, g_error)), np.array([[0.1], [0.2], [0.3], [0.4]])
+    surrogate, multipliers = (
+        Surrogate(Estimates(h, f, g, h_error, f_error, g_error)),
+        np.array([[0.1], [0.2], [0.3], [0.4]]),
+    )
     assess(surrogate, relay, powers)
     gradient = surrogate.position(by_relay, powers)
     natural = np.empty_like(gradient)
-    Preconditioner(surrogate, for_all(prices)).apply(gradient, natural)
+    Preconditioner(surrogate, for_all(multipliers)).apply(gradient, natural)
 
     weights, p, f, g, by_relay = (x[..., -1] for x in (from_tiles(surrogate.terms.weights, m), powers, f, g, by_relay))
     unknown = f_error[:, 0] * p

@@ -24,7 +24,7 @@ from linksim.schemes.arrays.objective import (
     multiply,
     typical_paths,
 )
-from linksim.schemes.solvers.market import choose_offers
+from linksim.schemes.solvers.dual_decomposition import choose_candidates
 
 # Up to this many users every set is tried; beyond, each user alone and the strongest 2, 3, … on each subcarrier.
 _ALL_SETS = 4
@@ -184,7 +184,7 @@ def _choose(offers: Result) -> IntArray:
     won = usage[:, choice, np.arange(count)]
     worth = count * (won * offers.multipliers[:, choice, 0].clip(0)).sum(axis=1) / (won.sum(axis=1) + TINY)
     stiffness = worth + 1e-3 * values.max(axis=0).clip(0).sum() + TINY
-    choose_offers(values.T.copy(), usage.T.copy() / count, worth, stiffness, -1, choice)
+    choose_candidates(values.T.copy(), usage.T.copy() / count, worth, stiffness, -1, choice)
     return choice
 
 

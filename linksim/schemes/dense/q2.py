@@ -143,11 +143,11 @@ class RelayProblem:
             >>> problem.gradient(np.ones((2, 1, 1))).real.round(3).ravel()  # 1 / (2.25 ln 2)
             array([0.641, 0.641])
         """
-        price = finite_complex("multiplier", multiplier)
-        if price.ndim or price.imag:
+        weight = finite_complex("multiplier", multiplier)
+        if weight.ndim or weight.imag:
             raise InputError(f"multiplier is {multiplier!r}. It must be one real number.")
         identity = np.broadcast_to(np.eye(self._shape[1], dtype=complex), self._shape)
-        return self._terms.gradient(self._checked(t), float(price.real), identity)
+        return self._terms.gradient(self._checked(t), float(weight.real), identity)
 
     def _checked(self, t: ArrayLike) -> ComplexArray:
         array = finite_complex("t", t)

@@ -1,4 +1,4 @@
-"""The usual rival of a neutralizing relay: one that only jams. docs/schemes.md describes its method."""
+"""The usual rival of a neutralizing relay: one that only jams. docs/methods/schemes.md describes its method."""
 
 from linksim.schemes.jammer.scheme import jammer
 

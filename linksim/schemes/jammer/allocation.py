@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.numerics.arrays import FloatArray, IntArray
-from linksim.schemes.solvers.market import choose_offers
+from linksim.schemes.solvers.dual_decomposition import choose_candidates
 from linksim.schemes.solvers.secrecy_filling import powers_at, secrecy_nats, secrecy_water_fill
 
 # The noise that a subcarrier may ask for when it changes hands, relative to the mean on those in use.
@@ -47,23 +47,23 @@ class Allocation(NamedTuple):
         powers: (K, M).
         noise: (M,).
         secrecy: (M,), in nat.
-        prices: (K + 1,), the worth of each whole budget at the margin, with the relay's last.
+        multipliers: (K + 1,), the Lagrange multipliers of the whole budgets, with the relay's last.
     """
 
     holder: IntArray
     powers: FloatArray
     noise: FloatArray
     secrecy: FloatArray
-    prices: FloatArray
+    multipliers: FloatArray
 
 
 def allocate(wiretaps: Wiretaps, start: Allocation | None) -> Allocation:
-    """A local optimum of the sum secrecy rate. Subcarriers change hands at the budgets' prices, if the rate rises."""
+    """A local optimum of the sum secrecy rate. Dual decomposition proposes new holders, who stay if the rate rises."""
     best = _settle(wiretaps, *(_first_guess(wiretaps) if start is None else (start.holder, start.noise)))
     for _ in range(_MOST_CHANGES):
-        to_beat, offers = best.secrecy.sum() * (1 + _LEAST_GAIN), _Offers(wiretaps, best)
+        to_beat, candidates = best.secrecy.sum() * (1 + _LEAST_GAIN), _Candidates(wiretaps, best)
         for caution in _CAUTIONS:
-            if (choice := offers.choose(caution)) is None:
+            if (choice := candidates.choose(caution)) is None:
                 break
             best = max(best, _settle(wiretaps, *choice), key=lambda allocation: allocation.secrecy.sum())
             if best.secrecy.sum() > to_beat:
@@ -90,7 +90,7 @@ def _settle(wiretaps: Wiretaps, holder: IntArray, noise: FloatArray) -> Allocati
     users, count = wiretaps.own.shape
     held, every = holder == np.arange(users)[:, None], np.arange(count)
     gains, jamming = wiretaps.gains[:, holder, every], wiretaps.jamming[:, holder, every]
-    clear, stray, noise_price = wiretaps.own[holder, every], wiretaps.stray[holder, 0], 0.0
+    clear, stray, noise_multiplier = wiretaps.own[holder, every], wiretaps.stray[holder, 0], 0.0
     noise = noise / max(noise.sum(), 1)
     for turn in range(_ROUNDS + 1):
         at_ue, at_others = 1 / (1 + stray * noise), 1 / (1 + jamming * noise)
@@ -102,25 +102,25 @@ def _settle(wiretaps: Wiretaps, holder: IntArray, noise: FloatArray) -> Allocati
             break
         benefit = sent * (gains * jamming * at_others**2).sum(axis=0) / (1 + sent * overheard)
         harm = stray * at_ue * sent * own / (1 + sent * own)
-        noise_price = max(noise @ benefit - noise @ harm / noise.sum(), 0.0)
+        noise_multiplier = max(noise @ benefit - noise @ harm / noise.sum(), 0.0)
         # The benefit falls at most as 1 / noise², so the root never overshoots.
-        noise = noise * np.sqrt((benefit + 1e-12) / (noise_price + harm + 1e-12))
-        noise /= noise.sum() if noise_price > 0 or not harm.any() else max(noise.sum(), 1)
+        noise = noise * np.sqrt((benefit + 1e-12) / (noise_multiplier + harm + 1e-12))
+        noise /= noise.sum() if noise_multiplier > 0 or not harm.any() else max(noise.sum(), 1)
     slopes = (own - overheard) / ((1 + own * sent) * (1 + overheard * sent))
     return Allocation(
-        holder, powers, noise, secrecy_nats(own, overheard, sent), np.append(powers @ slopes, noise_price)
+        holder, powers, noise, secrecy_nats(own, overheard, sent), np.append(powers @ slopes, noise_multiplier)
     )
 
 
-class _Offers:
-    """What each subcarrier could do at the present prices: stay as it is, or serve any user at any level of noise."""
+class _Candidates:
+    """What each subcarrier could do at the present multipliers: stay, or serve any user at any level of noise."""
 
     def __init__(self, wiretaps: Wiretaps, present: Allocation) -> None:
         users, count = present.powers.shape
         in_use = np.count_nonzero(present.noise)
         levels = np.minimum(_NOISE_LEVELS * (present.noise.sum() / in_use if in_use else 1 / count), 1)
         own, overheard = wiretaps.snrs(levels[:, None, None])
-        powers = np.minimum(powers_at(own, overheard, 1 / (present.prices[:-1, None] + 1e-30)), 1)
+        powers = np.minimum(powers_at(own, overheard, 1 / (present.multipliers[:-1, None] + 1e-30)), 1)
         usage = np.zeros((count, len(levels), users, users + 1))
         usage[..., :-1] = powers.transpose(2, 0, 1)[..., None] * np.eye(users)
         usage[..., -1] = levels[:, None]
@@ -129,11 +129,11 @@ class _Offers:
         self.secrecy = np.vstack([present.secrecy, secrecy_nats(own, overheard, powers).reshape(-1, count)]).T.copy()
 
     def choose(self, caution: float) -> tuple[IntArray, FloatArray] | None:
-        """The holders and the noise at prices that rise as the budgets fill, or None if nothing changes."""
-        prices, choice = self.present.prices, np.zeros(len(self.usage), np.int64)
-        stiffness = caution * (prices + 0.01 * prices.sum() + 1e-30)
-        choose_offers(self.secrecy, np.ascontiguousarray(self.usage), prices, stiffness, -1, choice)
+        """The holders and the noise that the augmented Lagrangian prefers, or None if nothing changes."""
+        multipliers, choice = self.present.multipliers, np.zeros(len(self.usage), np.int64)
+        penalty = caution * (multipliers + 0.01 * multipliers.sum() + 1e-30)
+        choose_candidates(self.secrecy, np.ascontiguousarray(self.usage), multipliers, penalty, -1, choice)
         if not choice.any():
             return None
-        holder = np.where(choice > 0, (choice - 1) % (len(prices) - 1), self.present.holder)
+        holder = np.where(choice > 0, (choice - 1) % (len(multipliers) - 1), self.present.holder)
         return holder, self.usage[np.arange(len(choice)), choice, -1]

@@ -1,6 +1,6 @@
-"""The scheme for channels that are only estimates. docs/channel-knowledge.md describes its method.
+"""The scheme for imperfect CSI. docs/methods/robust.md describes its method.
 
-`causal` builds on its `terms` and its `lbfgs` too.
+`jammer` builds on its search, and `causal` on its `terms` and its `lbfgs`.
 """
 
 from linksim.schemes.robust.scheme import robust

@@ -1,7 +1,7 @@
-"""Ascent on the expected secrecy rate within the budgets, for fixed sets of users.
+"""Ascent on the expected utility U within the budgets b, for fixed sets of users, by the method of multipliers.
 
-The budgets enter through an augmented Lagrangian, whose multipliers are their prices. Each round is a few steps of
-L-BFGS on the relay blocks and the amplitudes.
+Each round is a few steps of L-BFGS on the relay blocks and the amplitudes, up the augmented Lagrangian
+U − Σ_k ((λ_k + ρ_k (usage_k − b_k))⁺)² / 2ρ_k. The bracket then becomes the next round's λ_k.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from linksim.schemes.robust.preconditioner import Preconditioner
 from linksim.schemes.robust.surrogate import Surrogate
 
 # In nat for each stream that draws on the budget.
-_LEAST_PRICE = 0.02
+_LEAST_MULTIPLIER = 0.02
 
 
 class Draft(NamedTuple):
@@ -84,58 +84,57 @@ def assess(surrogate: Surrogate, relay: ComplexArray, powers: FloatArray) -> Dra
     return Draft.of(relay, surrogate)
 
 
-def price_scale(prices: FloatArray, streams: FloatArray) -> FloatArray:
-    """The prices of whole budgets, but no less than is needed to hold a budget that is not yet used up."""
-    return np.maximum(prices, _LEAST_PRICE * streams) + 1e-100
+def multiplier_scale(multipliers: FloatArray, streams: FloatArray) -> FloatArray:
+    """The multipliers of whole budgets, but no less than is needed to hold a budget that is not yet used up."""
+    return np.maximum(multipliers, _LEAST_MULTIPLIER * streams) + 1e-100
 
 
 def ascend(
     surrogate: Surrogate,
     draft: Draft,
-    prices: FloatArray,
+    multipliers: FloatArray,
     budgets: FloatArray,
     rounds: tuple[int, ...],
-    stiffness: float,
+    penalty: float,
 ) -> tuple[Draft, FloatArray]:
-    """A better draft, in which streams that are off stay off, and its prices. It may be a little over the budgets.
+    """A better draft, in which streams that are off stay off, and its multipliers. It may be a little over the budgets.
 
     Args:
         surrogate: that of the channels.
         draft: the start.
-        prices: a guess of the worth, in nat, of one more unit of each budget.
+        multipliers: a guess of the worth, in nat, of one more unit of each budget.
         budgets: (K + 1, M) if the subcarriers are separate, or else (K + 1, 1), for the means over the band.
         rounds: the number of steps in each round.
-        stiffness: how fast a price rises, relative to itself, as its budget is exceeded.
+        penalty: ρ, relative to the multiplier and the budget.
     """
-    prices, budgets = (
-        for_all(values) if values.shape[1] == 1 else to_tiles(values, 1.0) for values in (prices, budgets)
+    multipliers, budgets = (
+        for_all(values) if values.shape[1] == 1 else to_tiles(values, 1.0) for values in (multipliers, budgets)
     )
     position = surrogate.position(draft.relay, draft.powers)
     surrogate.evaluate(position)
     for steps in rounds:
-        lagrangian = _Lagrangian(surrogate, prices, budgets, stiffness)
+        lagrangian = _Lagrangian(surrogate, multipliers, budgets, penalty)
         lagrangian.climb(position, steps)
-        prices, _ = lagrangian.weigh()
-    return Draft.of(surrogate.relay(position), surrogate), from_tiles(
-        prices, surrogate.subcarriers if surrogate.separate else 1
-    )
+        multipliers, _ = lagrangian.weigh()
+    columns = surrogate.subcarriers if surrogate.separate else 1
+    return Draft.of(surrogate.relay(position), surrogate), from_tiles(multipliers, columns)
 
 
 class _Lagrangian:
     """The augmented Lagrangian at fixed multipliers."""
 
-    def __init__(self, at: Surrogate, multipliers: Tiles, budgets: Tiles, stiffness: float) -> None:
+    def __init__(self, at: Surrogate, multipliers: Tiles, budgets: Tiles, penalty: float) -> None:
         self.at, self.multipliers, self.budgets = at, multipliers, budgets
-        scale = price_scale(multipliers * budgets, self.at.band_mean(at.streams)) / budgets
-        self.stiffness = stiffness * scale / budgets
+        scale = multiplier_scale(multipliers * budgets, self.at.band_mean(at.streams)) / budgets
+        self.penalty = penalty * scale / budgets
         self.preconditioner = Preconditioner(at, scale)
 
     def weigh(self) -> tuple[Tiles, Tiles]:
-        """The budgets' prices, which rise with their use, and the Lagrangian's value."""
+        """The updated multipliers, and the Lagrangian's value."""
         usage, secrecy = self.at.band_mean(self.at.paths.usage), self.at.band_mean(self.at.terms.secrecy)
-        prices, merit = np.empty(self.stiffness.shape), np.empty((len(self.stiffness), 1, WIDTH))
-        _weigh((usage, secrecy, self.multipliers, self.budgets, self.stiffness), prices, merit)
-        return prices, merit
+        updated, merit = np.empty(self.penalty.shape), np.empty((len(self.penalty), 1, WIDTH))
+        _weigh((usage, secrecy, self.multipliers, self.budgets, self.penalty), updated, merit)
+        return updated, merit
 
     def climb(self, position: Tiles, steps: int) -> None:
         """Move `position`, and the surrogate which stands there, some steps uphill."""
@@ -149,19 +148,19 @@ class _Lagrangian:
         self.at.evaluate(position)
 
     def _read(self, gradient: Tiles, natural: Tiles) -> Reading:
-        prices, merit = self.weigh()
-        self.at.slopes(prices, gradient)
+        updated, merit = self.weigh()
+        self.at.slopes(updated, gradient)
         self.preconditioner.apply(gradient, natural)
         return Reading(merit, gradient, natural)
 
 
 @kernel
-def _weigh(given: tuple[Tiles, ...], all_prices: Tiles, merits: Tiles) -> None:
+def _weigh(given: tuple[Tiles, ...], all_updated: Tiles, merits: Tiles) -> None:
     for t in range(len(merits)):
-        (usage, secrecy, multipliers, budgets, stiffness), prices, merit = tile((given, all_prices, merits), t)
+        (usage, secrecy, multipliers, budgets, penalty), updated, merit = tile((given, all_updated, merits), t)
         merit[0] = 0.0
-        for k in range(prices.rows):
-            prices[k] = larger(multipliers[k] + stiffness[k] * (usage[k] - budgets[k]), 0.0)
-            merit[0] -= prices[k] * prices[k] / (2 * stiffness[k])
+        for k in range(updated.rows):
+            updated[k] = larger(multipliers[k] + penalty[k] * (usage[k] - budgets[k]), 0.0)
+            merit[0] -= updated[k] * updated[k] / (2 * penalty[k])
         for i in range(secrecy.rows):
             merit[0] += secrecy[i]

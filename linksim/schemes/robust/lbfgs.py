@@ -1,4 +1,4 @@
-"""Preconditioned L-BFGS for many small problems at once, one in each lane, or for one large problem.
+"""Preconditioned L-BFGS for many small problems at once, one in each lane of a SIMD vector, or for one large problem.
 
 All problems make one trial in each step, so that the objective is called once for them all. There is no line search: a
 trial that fails is not taken, but shortens the next one and adds to what is known of the curvature.

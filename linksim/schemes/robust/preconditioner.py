@@ -29,13 +29,13 @@ class _Factors(NamedTuple):
 
 
 class Preconditioner:
-    """The inverse at the surrogate's position, where the budgets have about the given prices."""
+    """The inverse at the surrogate's position, where the budgets have about the given multipliers."""
 
-    def __init__(self, at: Surrogate, prices: Tiles) -> None:
+    def __init__(self, at: Surrogate, multipliers: Tiles) -> None:
         (count, inputs, users, _), outputs = at.tiled.f.shape, at.known.g.shape[1]
         left = empty(count, (users + 1) * outputs, outputs, dtype=complex)
         right = empty(count, inputs, users + inputs, dtype=complex)
-        powers, cost = at.moments.powers, prices[:, :-1] + prices[:, -1:] * at.paths.load
+        powers, cost = at.moments.powers, multipliers[:, :-1] + multipliers[:, -1:] * at.paths.load
         self._factors = _Factors(left, right, powers / (at.terms.activity / 2 + 2 * cost * powers + 1e-100))
         self._products = tuple(empty(1, outputs, users + inputs, dtype=complex) for _ in range(2))
         squares = tuple(empty(1, size, size, dtype=complex) for size in (inputs, outputs))
@@ -44,7 +44,7 @@ class Preconditioner:
             noise, weights = at.distortion[:, :-1] + 1e-100, weights.copy()
             share, powers = (noise / (powers + noise))[:, None], powers + noise
             weights[:, :, :-1] += share * (weights[:, :, -1:] - weights[:, :, :-1])
-        _factorize(at.tiled, powers, weights, prices, squares, self._factors)
+        _factorize(at.tiled, powers, weights, multipliers, squares, self._factors)
 
     def apply(self, gradient: Tiles, natural: Tiles) -> None:
         """Set `natural` to the inverse times `gradient`."""
@@ -56,7 +56,7 @@ def _factorize(
     estimates: Estimates,
     all_powers: Tiles,
     all_weights: Tiles,
-    prices: Tiles,
+    multipliers: Tiles,
     squares: tuple[Tiles, ...],
     factors: _Factors,
 ) -> None:
@@ -87,7 +87,7 @@ def _factorize(
             for a in range(outputs):
                 for c in range(outputs):
                     curvature[a, c] = 0.0
-                curvature[a, a] = tile(prices, t)[users]
+                curvature[a, a] = tile(multipliers, t)[users]
             for j in range(known.g.rows):
                 weight = weights[j, i]
                 if i == users:

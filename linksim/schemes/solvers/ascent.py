@@ -3,13 +3,14 @@
 from typing import NamedTuple
 
 from linksim.numerics.arrays import ComplexArray, FloatArray
+from linksim.schemes.solvers.dual_decomposition import find_multiplier
 from linksim.schemes.solvers.neutralization import Streams
 from linksim.schemes.solvers.reduced import Beams, Reduced
-from linksim.schemes.solvers.water_filling import Filling, fill_at, find_price
+from linksim.schemes.solvers.water_filling import Filling, fill_at
 
 _ROUNDS = 3
 _BUDGET_TOLERANCE = _LEVEL_TOLERANCE = 1e-4
-# About how the logarithm of the relay's power follows that of its price.
+# About how the logarithm of the relay's power follows that of its multiplier.
 _ELASTICITY = -0.45
 # The part of the relay's budget held back for rounding error in the quadratics.
 _RESERVE = 1e-6
@@ -37,14 +38,14 @@ def ascend(
 ) -> Iterate | None:
     """The last of some iterates of rising rate, or None if the members' forwarded noise exceeds the relay's budget.
 
-    A step improves the relay and then the powers at a price for the relay's power, chosen so that the result spends
-    the budget. Neither lowers rate − price · power, so the rate cannot fall. Because both see the same price, power
-    moves freely between the relay's gain and the users' signals, where separate budgets would stall.
+    This is block coordinate ascent on the Lagrangian rate − λ · relay power. A step improves the relay and then the
+    powers, at the multiplier λ for which the result spends the budget, so the rate cannot fall. Both see the same λ, so
+    power moves freely between the relay's gain and the users' signals, where separate budgets would stall.
 
     Args:
         problem: the members and their quadratics.
         z: where the relay starts.
-        filling: where the powers and prices start. They need not keep to the budgets.
+        filling: where the powers and multipliers start. They need not keep to the budgets.
         tx_power: (K,).
         relay_power: the relay's budget, above zero.
         tolerance: the relative gain in rate below which the ascent ends.
@@ -56,31 +57,31 @@ def ascend(
     if not idle.any():
         fixed = None
 
-    def respond(relay_price: float) -> tuple[float, tuple[float, Beams, Filling]]:
+    def respond(lam: float) -> tuple[float, tuple[float, Beams, Filling]]:
         beams, filled = Beams.start(z), filling
         for _ in range(_ROUNDS):
-            problem.step(beams, filled.powers, relay_price)
+            problem.step(beams, filled.powers, lam)
             if fixed is not None:
                 beams.gain[:, idle], beams.load[:, idle] = fixed.gain[:, idle], fixed.load[:, idle]
                 beams.noise_power[idle] = fixed.noise_power[idle]
-            used, filled = fill_at(relay_price, beams.gain, beams.load, tx_power, filled.tx_prices, _LEVEL_TOLERANCE)
+            used, filled = fill_at(lam, beams.gain, beams.load, tx_power, filled.tx_multipliers, _LEVEL_TOLERANCE)
         used += beams.noise_power.sum()
         return used, (used, beams, filled)
 
-    def spend(last_price: float) -> tuple[float, Beams, Filling]:
-        """The response at no price if that keeps the budget, or else at the price that spends it."""
-        if not last_price and (free := respond(0.0))[0] <= relay_power:
+    def spend(last: float) -> tuple[float, Beams, Filling]:
+        """The response at λ = 0 if that keeps the budget, or else at the λ that spends it."""
+        if not last and (free := respond(0.0))[0] <= relay_power:
             return free[1]
-        guess = last_price or z.size / 4 / relay_power
-        priced = find_price(respond, relay_power, guess, _BUDGET_TOLERANCE, _ELASTICITY)
-        unspent = priced[0] < relay_power * (1 - _BUDGET_TOLERANCE)
-        if last_price and unspent and (free := respond(0.0))[0] <= relay_power:
+        guess = last or z.size / 4 / relay_power
+        bound = find_multiplier(respond, relay_power, guess, _BUDGET_TOLERANCE, _ELASTICITY)
+        unspent = bound[0] < relay_power * (1 - _BUDGET_TOLERANCE)
+        if last and unspent and (free := respond(0.0))[0] <= relay_power:
             return free[1]
-        return priced
+        return bound
 
     best, rate = None, 0.0
     for _ in range(steps):
-        used, beams, filled = spend(filling.relay_price)
+        used, beams, filled = spend(filling.relay_multiplier)
         gained = filled.rate(beams.gain) - rate
         if not (used <= relay_power and gained > 0):
             break

@@ -95,13 +95,13 @@ class Reduced(NamedTuple):
         """(K, M): the z of neutralizing relay blocks."""
         return (self.directions.beam.conj() * multiply(relay, self.directions.f)).sum(axis=0)
 
-    def step(self, beams: Beams, powers: FloatArray, relay_price: float, least_share: float = 0.0) -> None:
-        """Move the beams to where rate − relay_price · relay power, for these transmit powers, is no lower.
+    def step(self, beams: Beams, powers: FloatArray, relay_multiplier: float, least_share: float = 0.0) -> None:
+        """Move the beams to where the Lagrangian rate − λ · relay power, for these transmit powers, is no lower.
 
         The relay does nothing for a stream that is off, which keeps it off. A `least_share` above zero gives up the
         guarantee, and serves every member as if its SNR / (1 + SNR) were at least that.
         """
-        _step(self.quadratics, powers, relay_price, least_share, *beams)
+        _step(self.quadratics, powers, relay_multiplier, least_share, *beams)
 
 
 @kernel
@@ -145,7 +145,7 @@ def _reduce(
 def _step(
     problem: _Quadratics,
     powers: FloatArray,
-    relay_price: float,
+    relay_multiplier: float,
     least_share: float,
     z: ComplexArray,
     gain: FloatArray,
@@ -174,11 +174,11 @@ def _step(
             slope, here, p, square = at.slope[i], load(z, (i, m)), load(powers, (i, m)), real(at.relay_cross[i, i])
             noise = larger(_quadratic(here, at.ue_constant[i], at.ue_linear[i], at.ue_square[i]), 1.0)
             signal = p * squared(at.own[i] + slope * here)
-            noise_price = larger(signal, least_share * (signal + noise)) / ((signal + noise) * noise)
-            curvature = noise_price * at.ue_square[i] + relay_price * (square + p)
+            noise_weight = larger(signal, least_share * (signal + noise)) / ((signal + noise) * noise)
+            curvature = noise_weight * at.ue_square[i] + relay_multiplier * (square + p)
             reach = where((slope > 0) & (curvature > 0), 1 / curvature, 0.0)
-            pull = noise_price * at.ue_linear[i] + relay_price * (earlier + later)
-            centre, push = where(reach > 0, 0.0, here) - reach * pull, 2 * noise_price * noise * slope * reach
+            pull = noise_weight * at.ue_linear[i] + relay_multiplier * (earlier + later)
+            centre, push = where(reach > 0, 0.0, here) - reach * pull, 2 * noise_weight * noise * slope * reach
 
             ray = at.own[i] + slope * centre
             length = root(squared(ray))

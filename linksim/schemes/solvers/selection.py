@@ -1,4 +1,4 @@
-"""Who sends on each subcarrier: other choices of members, judged at the prices of the present design."""
+"""Who sends on each subcarrier: other choices of members, judged at the multipliers of the present design."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -8,17 +8,17 @@ import numpy as np
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, kernel
 from linksim.schemes.solvers.ascent import Iterate
 from linksim.schemes.solvers.directions import Directions
-from linksim.schemes.solvers.market import choose_offers
+from linksim.schemes.solvers.dual_decomposition import choose_candidates
 from linksim.schemes.solvers.reduced import Beams, Reduced
 
 _MOST_USERS_FOR_ALL_SETS = 4
 # In the first half of these rounds every member is served as if its SNR were at least 1, so that it can start.
-_OFFER_ROUNDS = 6
-# A budget that is not used up has no price, but it is not free without limit. These are its least stiffness, and the
-# relay's least price in the first and the second look, as fractions of what it would be worth if it alone were scarce.
-_LEAST_STIFFNESS = 0.03
+_CANDIDATE_ROUNDS = 6
+# A budget that is not used up has the multiplier 0, but it is not free without limit. These are its least penalty, and
+# the relay's least multiplier in the first and the second look, as fractions of its multiplier if it alone were scarce.
+_LEAST_PENALTY = 0.03
 _LEAST_RELAY_WORTH = (0.01, 0.2)
-# Factors on the stiffness, for ever fewer changes.
+# Factors on the penalty, for ever fewer changes.
 _CAUTIONS = (1, 4, 16, 100, 1000)
 # Single moves are tried if they promise this fraction of the sum rate.
 _LEAST_PROMISE = 1e-3
@@ -48,22 +48,21 @@ class Selector:
     def proposals(self, present: Iterate) -> Iterator[Proposal]:
         """Choices of members that may beat the present one, the most promising first.
 
-        Each subcarrier gets an offer from each candidate set: its rate and its use of the K + 1 budgets at the present
-        prices. Taking the best offer everywhere would move alike subcarriers all at once and overshoot, so prices rise
-        as the budgets fill. Where one subcarrier is a large part of the whole, that model is rough, and single moves
-        follow: each is forced, and the other subcarriers make room for it.
+        By dual decomposition: each subcarrier values each candidate set by its rate and its use of the K + 1 budgets at
+        the present multipliers, and `choose_candidates` picks. Where one subcarrier is a large part of the whole, that
+        model is rough, and single moves follow: each is forced, and the other subcarriers make room for it.
         """
         snr, filling = present.beams.gain * present.filling.powers, present.filling
         shares = (snr / (1 + snr)).sum(axis=1)
         scarce_worth = np.append(np.where(shares > 0, shares, min(1, shares.sum())), shares.sum())
         first, second = (
-            np.append(filling.tx_prices, max(filling.relay_price, least * shares.sum() / self._budgets[-1]))
+            np.append(filling.tx_multipliers, max(filling.relay_multiplier, least * shares.sum() / self._budgets[-1]))
             for least in _LEAST_RELAY_WORTH
         )
         looks = [(first, range(1)), (second, range(1, 4))]
-        for prices, ranks in looks if second[-1] > first[-1] or not self._all_sets else looks[:1]:
-            candidates = self._all_sets or self._neighbours(present.problem.members, snr, ranks)
-            yield from _proposals_at(prices, self._budgets, scarce_worth, present, candidates)
+        for multipliers, ranks in looks if second[-1] > first[-1] or not self._all_sets else looks[:1]:
+            sets = self._all_sets or self._neighbours(present.problem.members, snr, ranks)
+            yield from _proposals_at(multipliers, self._budgets, scarce_worth, present, sets)
 
     def _neighbours(self, members: BoolArray, snr: FloatArray, ranks: range) -> Iterator[Reduced]:
         """Candidates among many users: all of them, and the sets that add one, drop one, or swap one for a member.
@@ -80,53 +79,63 @@ class Selector:
 
 
 def _proposals_at(
-    prices: FloatArray, budgets: FloatArray, scarce_worth: FloatArray, present: Iterate, candidates: Iterable[Reduced]
+    multipliers: FloatArray,
+    budgets: FloatArray,
+    scarce_worth: FloatArray,
+    present: Iterate,
+    problems: Iterable[Reduced],
 ) -> Iterator[Proposal]:
-    """The proposals at one set of prices. The first three arguments are (K + 1,), with the relay last."""
-    worth = prices * budgets
-    stiffness = worth + _LEAST_STIFFNESS * scarce_worth
-    offers = [(present.problem.members, present.beams, present.filling.powers)]
-    offers += [(problem.members, *_best_offer(problem, present.beams.z, prices, budgets)) for problem in candidates]
-    sets, beams, levels = zip(*offers, strict=True)
+    """The proposals at one set of multipliers. The first three arguments are (K + 1,), with the relay last."""
+    worth = multipliers * budgets
+    penalty = worth + _LEAST_PENALTY * scarce_worth
+    candidates = [(present.problem.members, present.beams, present.filling.powers)]
+    candidates += [
+        (problem.members, *_best_candidate(problem, present.beams.z, multipliers, budgets)) for problem in problems
+    ]
+    sets, beams, levels = zip(*candidates, strict=True)
     members, powers, z, gain, load, noise_power = map(np.array, (sets, levels, *zip(*beams, strict=True)))
     spent = np.hstack([powers, ((load * powers).sum(axis=1) + noise_power)[:, None]])
     usage = np.divide(spent.transpose(2, 0, 1), np.where(budgets > 0, budgets, 1), order="C")
     rate, every = np.log1p(gain * powers).sum(axis=1).T.copy(), np.arange(len(usage))
 
-    def propose(caution: float, forced_subcarrier: int = -1, forced_offer: int = 0) -> Proposal:
+    def propose(caution: float, forced_subcarrier: int = -1, forced_candidate: int = 0) -> Proposal:
         choice = np.zeros(len(rate), np.int64)
-        choice[forced_subcarrier] = forced_offer
-        choose_offers(rate, usage, worth, caution * stiffness, forced_subcarrier, choice)
+        choice[forced_subcarrier] = forced_candidate
+        choose_candidates(rate, usage, worth, caution * penalty, forced_subcarrier, choice)
         return Proposal(*(part[choice, :, every].T.copy() for part in (members, z, powers)))
 
     for caution in _CAUTIONS:
         yield (proposal := propose(caution))
         if np.array_equal(proposal.powers, present.filling.powers):  # more caution would change nothing either
             break
-    profit = rate - usage @ worth
-    promise = ((profit - profit[:, :1]) * (members != members[0]).any(axis=1).T).ravel()
+    lagrangian = rate - usage @ worth
+    promise = ((lagrangian - lagrangian[:, :1]) * (members != members[0]).any(axis=1).T).ravel()
     moves = np.flatnonzero(promise > _LEAST_PROMISE * present.rate)
     for move in moves[np.argsort(-promise[moves], kind="stable")[:_MOST_SINGLE_MOVES]]:
-        yield propose(1, *divmod(int(move), len(offers)))
+        yield propose(1, *divmod(int(move), len(candidates)))
 
 
-def _best_offer(problem: Reduced, z: ComplexArray, prices: FloatArray, budgets: FloatArray) -> tuple[Beams, FloatArray]:
-    """The relay and the powers of most profit at the K + 1 prices."""
-    beams, relay_price = Beams.start(z * problem.members), prices[-1]
+def _best_candidate(
+    problem: Reduced, z: ComplexArray, multipliers: FloatArray, budgets: FloatArray
+) -> tuple[Beams, FloatArray]:
+    """The relay and the powers that maximize the Lagrangian at the K + 1 multipliers."""
+    beams, lam = Beams.start(z * problem.members), multipliers[-1]
     with np.errstate(divide="ignore"):
-        powers = np.minimum(0.5 / (prices[:-1, None] + relay_price * problem.directions.base_load), budgets[:-1, None])
-    for turn in range(_OFFER_ROUNDS):
-        problem.step(beams, powers, relay_price, least_share=0.5 if turn < _OFFER_ROUNDS / 2 else 0.0)
-        _buy(beams.gain, beams.load, prices, budgets, powers)
+        powers = np.minimum(0.5 / (multipliers[:-1, None] + lam * problem.directions.base_load), budgets[:-1, None])
+    for turn in range(_CANDIDATE_ROUNDS):
+        problem.step(beams, powers, lam, least_share=0.5 if turn < _CANDIDATE_ROUNDS / 2 else 0.0)
+        _powers_at(beams.gain, beams.load, multipliers, budgets, powers)
     return beams, powers
 
 
 @kernel
-def _buy(gain: FloatArray, load: FloatArray, prices: FloatArray, budgets: FloatArray, powers: FloatArray) -> None:
-    """Set the powers that are best at the prices. No stream takes more than a whole budget."""
+def _powers_at(
+    gain: FloatArray, load: FloatArray, multipliers: FloatArray, budgets: FloatArray, powers: FloatArray
+) -> None:
+    """Set the water-filling powers (1/(μ_i + λ · load) − 1/gain)⁺. No stream takes more than a whole budget."""
     users, subcarriers = gain.shape
     for i in range(users):
-        tx_price, relay_price, tx_power, relay_power = prices[i], prices[users], budgets[i], budgets[users]
+        mu, lam, tx_power, relay_power = (multipliers[i], multipliers[users], budgets[i], budgets[users])
         for m in range(subcarriers):
-            depth = 1 / (tx_price + relay_price * load[i, m]) - 1 / gain[i, m]
+            depth = 1 / (mu + lam * load[i, m]) - 1 / gain[i, m]
             powers[i, m] = min(depth if depth > 0 else 0.0, tx_power, relay_power / load[i, m])

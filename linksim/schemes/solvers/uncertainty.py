@@ -1,4 +1,4 @@
-"""What a design can be expected to achieve when the channels are only estimates.
+"""What a design can be expected to achieve under imperfect CSI.
 
 Each true coefficient is its estimate plus an independent, zero-mean, circular Gaussian error, whose variance depends
 on the link and not on the subcarrier. Every receiver knows the true channels.

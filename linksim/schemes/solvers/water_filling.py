@@ -1,8 +1,6 @@
-"""Optimal powers on parallel channels. Arrays are (K, M), and prices are in nat per unit of power."""
+"""Optimal powers on parallel channels. Arrays are (K, M), and multipliers are in nat per unit of power."""
 
-import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +8,8 @@ from linksim.numerics.arrays import FloatArray, kernel, plain_array
 from linksim.numerics.lanes import WIDTH, Lanes, first_lane, larger, largest_lane, spread, sum_lanes, where
 from linksim.numerics.rows import load, store
 from linksim.numerics.tiles import inner
+from linksim.schemes.solvers.dual_decomposition import find_multiplier
 
-_Response = TypeVar("_Response")
 _EXACT = 1e-12
 
 
@@ -19,8 +17,8 @@ class Filling(NamedTuple):
     """Powers, (K, M), with the Lagrange multipliers of the K base stations' budgets and of the relay's."""
 
     powers: FloatArray
-    tx_prices: FloatArray
-    relay_price: float
+    tx_multipliers: FloatArray
+    relay_multiplier: float
 
     def rate(self, gain: FloatArray) -> float:
         """The sum rate in nat."""
@@ -34,77 +32,35 @@ def water_fill(gain: FloatArray, loads: FloatArray, tx_power: FloatArray, relay_
     """
     if relay_budget <= 0:
         gain = np.where(loads > 0, 0.0, gain)
-    tx_prices: FloatArray = np.zeros(len(gain))
+    tx_multipliers: FloatArray = np.zeros(len(gain))
 
-    def respond(relay_price: float) -> tuple[float, Filling]:
-        nonlocal tx_prices
-        used, filling = fill_at(relay_price, gain, loads, tx_power, tx_prices, _EXACT / 100)
-        tx_prices = filling.tx_prices
+    def respond(relay_multiplier: float) -> tuple[float, Filling]:
+        nonlocal tx_multipliers
+        used, filling = fill_at(relay_multiplier, gain, loads, tx_power, tx_multipliers, _EXACT / 100)
+        tx_multipliers = filling.tx_multipliers
         return used, filling
 
     used, filling = respond(0.0)
     if used <= max(relay_budget, 0.0):
         return filling
     highest = float(np.minimum(gain * filling.powers, 1).sum()) / relay_budget
-    return find_price(respond, relay_budget, highest, _EXACT)
+    return find_multiplier(respond, relay_budget, highest, _EXACT)
 
 
 def fill_at(
-    relay_price: float,
+    relay_multiplier: float,
     gain: FloatArray,
     loads: FloatArray,
     tx_power: FloatArray,
-    tx_prices: FloatArray,
+    tx_multipliers: FloatArray,
     tolerance: float,
 ) -> tuple[float, Filling]:
-    """Σ load · p and the best powers when the relay's power has a price, not a budget.
+    """Σ load · p and the best powers at a given Lagrange multiplier λ of the relay's budget.
 
-    `tx_prices` is a guess. The budgets hold exactly, and the water levels to within the relative `tolerance`.
+    `tx_multipliers` is a guess. The budgets hold exactly, and the water levels to within the relative `tolerance`.
     """
-    filling = Filling(np.empty(gain.shape), tx_prices.copy(), relay_price)
+    filling = Filling(np.empty(gain.shape), tx_multipliers.copy(), relay_multiplier)
     return _fill(plain_array(gain), plain_array(loads), np.array(tx_power, float), tolerance, *filling), filling
-
-
-def find_price(
-    respond: Callable[[float], tuple[float, _Response]],
-    budget: float,
-    guess: float,
-    tolerance: float,
-    slope: float = -1.0,
-) -> _Response:
-    """The response at the positive price where demand is at most `budget`, and within `tolerance` of it.
-
-    `respond(price)` gives the demand, which falls with the price, and the response. The search is the secant method
-    on the logarithms, from a first `slope`, guarded by bisection. If no price keeps to the budget, the result is that
-    of the highest tried.
-    """
-    target = budget * (1 - tolerance / 2)
-    start = level = math.log(guess)
-    low, high, reach = -math.inf, math.inf, 2.0
-    steps = [math.inf, math.inf]
-    last = kept = None
-    while True:
-        demand, response = respond(math.exp(level))
-        if demand <= budget:
-            high, kept = level, response
-            if demand >= budget * (1 - tolerance):
-                break
-        else:
-            low = level
-        excess = math.log(max(demand / target, 1e-30))
-        slope = slope if last is None else (excess - last[1]) / (level - last[0])
-        step = -excess / slope if slope < 0 else math.copysign(math.inf, excess)
-        if math.isinf(high - low):
-            step, reach = max(-reach, min(step, reach)), 2 * reach
-            if abs(step) >= steps[-2] / 2:
-                step = math.copysign(min(max(abs(step), 4 * steps[-1]), reach), step)
-        elif not low < level + step < high or abs(step) >= steps[-2] / 2:
-            step = (low + high) / 2 - level
-        last, level = (level, excess), level + step
-        steps.append(abs(step))
-        if not low < level < high or abs(level - start) > 200:
-            break
-    return response if kept is None else kept
 
 
 @kernel
@@ -114,10 +70,10 @@ def _fill(
     tx_power: FloatArray,
     tolerance: float,
     powers: FloatArray,
-    tx_prices: FloatArray,
-    relay_price: float,
+    tx_multipliers: FloatArray,
+    lam: float,
 ) -> float:
-    """Find each μ_i by Newton's method on the harmonic mean of the open streams' prices.
+    """Find each μ_i by Newton's method on the harmonic mean of the open streams' μ_i + λ · load.
 
     That mean is concave in μ_i, so every step lands at or below the root, and the steps then rise to it.
     """
@@ -128,29 +84,29 @@ def _fill(
         for m in range(0, subcarriers, WIDTH):
             floor = 1 / load(gain, (i, m))
             store(floors, (m,), floor)
-            highest = larger(highest, 1 / (budget + floor) - relay_price * load(loads, (i, m)))
-        lowest = first_lane(largest_lane(highest))  # the price at which one stream alone takes the whole budget
-        price, total = max(tx_prices[i], lowest), 0.0
+            highest = larger(highest, 1 / (budget + floor) - lam * load(loads, (i, m)))
+        lowest = first_lane(largest_lane(highest))  # the μ_i at which one stream alone takes the whole budget
+        mu, total = max(tx_multipliers[i], lowest), 0.0
         for _ in range(100):
             depths = level_sums = square_sums = spread(0.0)
             for m in range(0, subcarriers, WIDTH):
-                floor, level = load(floors, (m,)), 1 / (price + relay_price * load(loads, (i, m)))
+                floor, level = load(floors, (m,)), 1 / (mu + lam * load(loads, (i, m)))
                 level, depth = where(level > floor, level, 0.0), where(level > floor, level - floor, 0.0)
                 store(powers, (i, m), depth)
                 depths, level_sums, square_sums = depths + depth, level_sums + level, square_sums + level * level
             total, levels, squares = _total(depths), _total(level_sums), _total(square_sums)
-            step = levels * (total - budget) / ((levels - total + budget) * squares) if total > 0 else -price
-            following = max(price + step, lowest)
-            if not abs(following - price) * squares > tolerance * levels and (total > 0 or price == lowest):
+            step = levels * (total - budget) / ((levels - total + budget) * squares) if total > 0 else -mu
+            following = max(mu + step, lowest)
+            if not abs(following - mu) * squares > tolerance * levels and (total > 0 or mu == lowest):
                 break
-            price = following
-        tx_prices[i] = price
-        if total == 0 and price > 0:  # so weak that the water level cannot be told from the lowest floor
+            mu = following
+        tx_multipliers[i] = mu
+        if total == 0 and mu > 0:  # so weak that the water level cannot be told from the lowest floor
             best = 0
-            while best < subcarriers - 1 and 1 / (budget + floors[best]) - relay_price * loads[i, best] < lowest:
+            while best < subcarriers - 1 and 1 / (budget + floors[best]) - lam * loads[i, best] < lowest:
                 best += 1
             powers[i, best] = total = budget
-        scale = budget / total if total > budget or (price > 0 and total > 0) else 1.0
+        scale = budget / total if total > budget or (mu > 0 and total > 0) else 1.0
         for m in range(0, subcarriers, WIDTH):
             scaled = scale * load(powers, (i, m))
             store(powers, (i, m), scaled)

@@ -73,11 +73,11 @@ def test_dense_water_filling_equals_the_semidefinite_program(seed, k, m, decades
         assert checked_rate(fill(*problem, guess).precoders, *problem) == pytest.approx(optimum, abs=1e-5)
 
 
-def test_the_relays_price_is_the_slope_of_the_optimum():
+def test_the_relays_multiplier_is_the_slope_of_the_optimum():
     rng = np.random.default_rng(0)
     problem = gram(gaussian(rng, 2, 4, 4)), gram(gaussian(rng, 2, 4, 4)), np.array([2.0, 5.0])
     less, more = (checked_rate(fill(*problem, b).precoders, *problem, b) for b in 6 * np.exp([-1e-4, 1e-4]))
-    assert fill(*problem, 6).prices[-1] == pytest.approx((more - less) / 2e-4, rel=1e-5)
+    assert fill(*problem, 6).multipliers[-1] == pytest.approx((more - less) / 2e-4, rel=1e-5)
 
 
 def test_a_failed_solver_is_an_error(monkeypatch):

@@ -12,8 +12,8 @@ from linksim.schemes.solvers.water_filling import water_fill
 def test_textbook_water_level():
     filling = water_fill(np.array([[1, 1 / 2, 1 / 9]]), np.zeros((1, 3)), np.array([5.0]), 1.0)
     np.testing.assert_allclose(filling.powers, [[3, 2, 0]], rtol=1e-12)
-    assert filling.tx_prices == pytest.approx(1 / 4)
-    assert filling.relay_price == 0
+    assert filling.tx_multipliers == pytest.approx(1 / 4)
+    assert filling.relay_multiplier == 0
 
 
 @pytest.mark.parametrize("relay_budget", [0.3, 6.0, 1e3])
@@ -28,7 +28,7 @@ def test_powers_are_those_of_a_convex_solver(relay_budget):
 
 @settings(max_examples=200)
 @given(st.integers(0, 2**32), st.integers(1, 4), st.integers(1, 40), st.sampled_from([0, 1, 6]))
-def test_the_prices_prove_the_powers_optimal(seed, k, m, decades):
+def test_the_multipliers_prove_the_powers_optimal(seed, k, m, decades):
     rng = np.random.default_rng(seed)
     gain, load = 10 ** rng.uniform(-decades, decades, (2, k, m)) * (rng.random((2, k, m)) > 0.1)
     tx_power, relay_budget = 10 ** rng.uniform(-3, 6, k), 10 ** rng.uniform(-3, 6)
@@ -36,9 +36,13 @@ def test_the_prices_prove_the_powers_optimal(seed, k, m, decades):
     assert (filling.powers >= 0).all()
     assert (filling.powers.sum(axis=1) <= tx_power * (1 + 1e-12)).all()
     assert (filling.powers * load).sum() <= relay_budget * (1 + 1e-12)
-    price = filling.tx_prices[:, None] + filling.relay_price * load
-    snr = gain[gain > price] / price[gain > price] - 1
-    bound = (np.log1p(snr) - snr / (1 + snr)).sum() + filling.tx_prices @ tx_power + filling.relay_price * relay_budget
+    multiplier = filling.tx_multipliers[:, None] + filling.relay_multiplier * load
+    snr = gain[gain > multiplier] / multiplier[gain > multiplier] - 1
+    bound = (
+        (np.log1p(snr) - snr / (1 + snr)).sum()
+        + filling.tx_multipliers @ tx_power
+        + filling.relay_multiplier * relay_budget
+    )
     assert filling.rate(gain) == pytest.approx(bound, rel=1e-9, abs=1e-13)
 
 
