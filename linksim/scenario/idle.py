@@ -57,7 +57,11 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
         "needs network.listeners, or eavesdroppers.antennas above 1.",
     )
     yield Need(network.relay_antennas > 1, "channel.relay_correlation", "needs a second relay antenna.")
-    yield Need(network.base_station_antennas > 1, "design.beams", "needs network.base_station_antennas above 1.")
+    yield Need(
+        network.base_station_antennas > 1,
+        "design.beams channel.base_station_correlation",
+        "needs network.base_station_antennas above 1.",
+    )
     yield Need(
         point.channel.speed_kmh or point.layout,
         "channel.carrier_ghz",
@@ -66,6 +70,7 @@ def _lenient_needs(point: Settings) -> Iterator[Need]:
     yield Need(
         moving, "csi.feedback_delay_ms csi.design_latency_ms", "needs channels that move. Give channel.speed_kmh."
     )
+    yield Need(moving or point.csi.mode != "perfect", "csi.history", "needs channel.speed_kmh, csi.error_db or pilots.")
     if point.layout:
         layout = dict(point.layout)
         yield Need(not layout["ues_m"], "layout.placement", "gives way to layout.ues_m.")

@@ -86,7 +86,8 @@ def _bytes(point: Point, shape: Shape, fft_size: int, symbols_per_block: int) ->
         numbers += 10 * symbols * (inputs + shape.rows + shape.columns - shape.users)
     if setup.feedback.doppler_hz:
         numbers += (8 * symbols + 256 * (point.model.max_delay_s is None)) * links
-    return 16 * numbers * fft_size
+    report = 3 * setup.schedule.pilot_symbols * (inputs + shape.rows) or links
+    return 16 * (numbers + (setup.feedback.history - 1) * report) * fft_size
 
 
 def _waveform_bytes(point: Point, sampler: Sampler) -> int:

@@ -72,7 +72,8 @@ class Forecast:
 
     def sinrs_to_decode(self, plan: Plan, count: int) -> FloatArray:
         """(K, draws, M): the `sinrs` of fresh blocks, with `count` draws of the noise in any UE's estimates."""
-        repeats, draws = count // len(self._slot_places) if self._certain else 1, []
+        repeats = count // len(self._slot_places) if self._certain else 1
+        draws: list[FloatArray] = []
         for block in self.assess(plan, count):
             sinr, ues = self._sinr(block.ues), block.ues
             if isinstance(ues, EstimatingUes):

@@ -125,8 +125,6 @@ class Channel(Section):
         model = self.model or ""
         yield Need(model == "custom", "channel.delays_ns channel.powers_db", "needs channel.model = 'custom'.")
         yield Need(model[:3] in ("tdl", "cdl"), "channel.delay_spread_ns", "needs a tdl or cdl model.")
-        arrays = settings.network.base_station_antennas > 1
-        yield Need(arrays, "channel.base_station_correlation", "needs network.base_station_antennas above 1.")
         yield Need(model == "file", "channel.file", "needs channel.model = 'file'.")
         yield Need(model == "source", "channel.source", "needs channel.model = 'source'.")
         yield Need(self.is_own, "channel.axes channel.variables", "needs a channel.file or a channel.source.")

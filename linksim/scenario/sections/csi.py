@@ -40,10 +40,6 @@ class Csi(Section):
     def needs(self, settings: "Settings") -> Iterator[Need]:
         yield Need(self.mode == "error", "csi.error_db", "needs csi.mode = 'error'.")
         yield Need(self.mode == "pilots", "csi.pilot_spacing", "needs csi.mode = 'pilots'.")
-        yield Need(self._reports_differ(settings), "csi.history", "needs channel.speed_kmh, csi.error_db or pilots.")
-
-    def _reports_differ(self, settings: "Settings") -> bool:
-        return self.mode != "perfect" or settings.channel.doppler_hz > 0
 
     def cautions(self, point: "Point") -> Iterator[str]:
         setup, longest_s = point.setup, point.longest_delay_s
@@ -98,7 +94,7 @@ class Csi(Section):
             latency_s=self.design_latency_ms / 1e3,
             doppler_hz=settings.channel.doppler_hz,
             estimating=self.receivers == "estimated",
-            history=self.history if self._reports_differ(settings) else 1,
+            history=self.history if self.mode != "perfect" or settings.channel.doppler_hz else 1,
         )
 
     def _pilots(self, numerology: Numerology, longest_delay_s: float | None) -> Pilots:

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import linksim
 from linksim.network.control.posterior import ChannelPosterior
 from linksim.network.processes import controller
 from tests.helpers import LAYOUT, assert_mean, even, run, scenario
@@ -102,5 +101,4 @@ def test_doubtful_and_idle_histories_are_named():
     assert not scenario(WALKING, PILOTS).cautions
     late = scenario(WALKING, PILOTS, {"channel.model": "etu"})
     assert any("csi.history" in caution and "cyclic prefix" in caution for caution in late.cautions)
-    with pytest.raises(linksim.InputError, match=r"csi\.history is 4, but would have no effect"):
-        scenario({"csi.history": 4})
+    assert "csi.history has no effect" in scenario({"csi.history": 4}).cautions[0]
