@@ -5,6 +5,7 @@ the stamp is all of its package, so any update compiles everything again. That t
 change, kernels are compiled at every start.
 """
 
+import gc
 import hashlib
 import multiprocessing
 import os
@@ -12,8 +13,8 @@ import pickle
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,17 +22,20 @@ import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
 import scipy
+from filelock import FileLock
 
 from linksim.errors import LinksimWarning
 
 try:
     from numba.core.caching import FunctionCache, IndexDataCacheFile
+    from numba.core.compiler_lock import global_compiler_lock
     from numba.core.serialize import dumps
 except ImportError:
     FunctionCache = IndexDataCacheFile = object
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _VERSIONS = [package.__version__ for package in (numba, llvmlite, np, scipy)]
+_PATIENCE_S = 60  # for another process that compiles the same kernel, but may have been suspended
 _unkept: list[str] = []
 _said = False
 
@@ -43,7 +47,7 @@ def cached_jit(function: Callable[..., Any]) -> Any:
         kept = _Cache(function, _OPTIONS)
         if "_cache" not in vars(compiled) or "_cache_file" not in vars(kept):
             raise AttributeError("_cache or _cache_file")
-        compiled._cache = kept
+        compiled._cache, compiled.compile = kept, partial(kept.compile, compiled.compile)
     except Exception as error:
         _unkept[:] = [_cause(error)]
         with suppress(AttributeError):  # say it when a kernel is compiled, and not on import
@@ -93,12 +97,27 @@ class _Cache(FunctionCache):
         self._options, self._package = options, function.__module__.partition(".")[0]
         self._source = _stamp(self._package)
         self._stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._until_compiled = ExitStack()
+
+    def compile(self, numbas: Callable[[Any], Any], signature: Any) -> Any:
+        """Numba's `compile`, which loads from this cache or else saves to it."""
+        with global_compiler_lock, self._until_compiled:
+            if gc.isenabled():  # the compiler's many objects would set off one full collection after another
+                gc.disable()
+                self._until_compiled.callback(gc.enable)
+            return numbas(signature)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             stamp = repr([self._source, self._options, _VERSIONS])
             self._cache_file = _SealedFiles(self.cache_path, self._stem, stamp)
-            found = super().load_overload(signature, context)
+            if (found := super().load_overload(signature, context)) is None:
+                # Of the workers that need a kernel at the same time, one compiles it and the others load it.
+                with suppress(OSError, NotImplementedError):  # out of patience, or a file system without locks
+                    self._until_compiled.enter_context(
+                        FileLock(Path(self.cache_path, f"{self._stem}.lock"), _PATIENCE_S)
+                    )
+                found = super().load_overload(signature, context)
             if found is None and _contents(self._package) != self._source:
                 self.disable()  # updated under this process, which may have imported some of each version
         except Exception as error:

@@ -25,8 +25,7 @@ def example_columns(point: Point, schemes: dict[str, str | Scheme]) -> tuple[dic
     With them comes the reason for each user's scheme that failed on that drop.
     """
     drop, series, failures = draw(point, 0), list[Series](), {}
-    # The study's first jobs run beside this one. In opposite orders, the workers compile different kernels and then
-    # find each other's on disk.
+    # Baselines usually come last. They need no solver, which another worker is compiling by now.
     for name, scheme in reversed(schemes.items()):
         outcome, failure = attempt(drop, designer(point, scheme))
         series[:0] = _block(name, outcome.first_block)

@@ -18,11 +18,11 @@ from linksim.results.store import FolderStore, MemoryStore, Store
 from linksim.results.tables import summarize
 from linksim.scenario.scenario import Scenario, ScenarioLike, as_scenario, points_of
 from linksim.study.backlog import Backlog
-from linksim.study.engines import Jobs, open_engine
+from linksim.study.engines import Jobs, Processes, open_engine
 from linksim.study.estimate import drop_cost, duration, operations
 from linksim.study.example import example_columns
 from linksim.study.progress import Show, showing
-from linksim.study.work import always_fails, simulate_drops
+from linksim.study.work import always_fails, compile_solvers, simulate_drops
 
 # A user's scheme is stopped if it fails on this many first drops of every point.
 _TRIAL = 10
@@ -143,6 +143,8 @@ def _doubts(results: Results, backlog: Backlog) -> Iterator[str]:
 def _work(scenario: Scenario, backlog: Backlog, jobs: Jobs, store: Store, show: Show) -> None:
     """Keep the engine busy until nothing is left, the report's example drop included."""
     example = partial(example_columns, example_point(scenario).excerpt(range(1)), scenario.schemes)
+    if isinstance(jobs.engine, Processes) and backlog.done < backlog.total:
+        jobs.submit(partial(compile_solvers, list(scenario.schemes)), lambda *_: None)
     begun = {tally.curve.scheme for tallies in backlog.tallies.values() for tally in tallies if tally.drops}
     if untried := {name for name, scheme in scenario.schemes.items() if callable(scheme)} - begun:
         columns, failures = jobs.result(example)

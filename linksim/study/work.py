@@ -17,7 +17,7 @@ import linksim
 from linksim import schemes
 from linksim.channel import Placement
 from linksim.errors import DesignError, FaultError, InputError
-from linksim.model import Design
+from linksim.model import Channels, Design
 from linksim.network import RECORD, Drop, Outcome, simulate
 from linksim.network.control.designer import Designer
 from linksim.network.record import coordinates
@@ -70,6 +70,15 @@ def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> li
             if failure:
                 failures[index][number] = str(failure)
     return [Batch(drops.start, rows, failed) for rows, failed in zip(records, failures, strict=True)]
+
+
+def compile_solvers(names: list[str]) -> None:
+    """Design for tiny channels, so that this worker compiles the solvers while another compiles the signal path."""
+    rng = np.random.default_rng(0)
+    channels = Channels(*(rng.normal(size=(8, *shape)) for shape in ((3, 3), (4, 3), (3, 4))))
+    for name in ("effin", "joint", "optin", "jammer"):
+        if name in names:
+            schemes.design(name, channels, 100.0, 1000.0)
 
 
 def always_fails(point: Point, scheme: str | Scheme, drops: range) -> bool:

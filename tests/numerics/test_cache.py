@@ -1,11 +1,14 @@
 """Kernels in a package of their own, imported afresh as a new process would."""
 
 import errno
+import gc
 import runpy
 import sys
 from importlib import import_module, invalidate_caches
 
 import pytest
+from filelock import FileLock
+from numba import TypingError
 from numba.core import caching
 
 from linksim import LinksimWarning
@@ -128,3 +131,25 @@ def test_kernels_run_without_numbas_private_names(fresh, monkeypatch, tmp_path, 
         assert fresh().inner.scaled(10) == 20
     assert len(said) == 1
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_kernel_that_another_process_is_compiling_is_awaited_and_loaded(fresh, monkeypatch):
+    other, mine = fresh().inner.scaled, fresh().inner.scaled
+
+    def once_the_other_is_done(*arguments):
+        monkeypatch.setattr(cache, "FileLock", FileLock)
+        other(10)
+        return FileLock(*arguments)
+
+    monkeypatch.setattr(cache, "FileLock", once_the_other_is_done)
+    assert value_and_hit(mine) == (20, True)
+
+
+def test_neither_a_failed_compilation_nor_a_suspended_one_blocks_the_next(fresh, monkeypatch):
+    monkeypatch.setattr(cache, "_PATIENCE_S", 0)
+    scaled = fresh().inner.scaled
+    with pytest.raises(TypingError):
+        scaled(None)
+    assert gc.isenabled()
+    with FileLock(f"{scaled.stats.cache_path}/inner.scaled.{sys.implementation.cache_tag}.lock", timeout=0):
+        assert scaled(10) == 20
