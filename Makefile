@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+MANUAL := $(BIN)/python docs/stage.py && $(BIN)/zensical build --clean --strict
 
 .PHONY: demo test docs reference benchmark lower-bounds
 
@@ -11,13 +12,13 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/mkdocs build --quiet
+	$(MANUAL)
 	.ci/check-wheel
 	$(BIN)/pytest -n 2 --dist worksteal
 
 docs: .venv/installed-docs
-	$(BIN)/mkdocs build --quiet
-	@echo "The manual is in site/. To read it with search: $(BIN)/mkdocs serve"
+	$(MANUAL)
+	@echo "The manual is in site/. To read it with search: $(BIN)/zensical serve"
 
 reference: .venv/installed-test
 	$(BIN)/python results/reference/regenerate.py

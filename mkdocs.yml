@@ -1,16 +1,12 @@
+# For Zensical, which reads MkDocs' format.
 site_name: linksim
 site_description: A link-level simulator for physical-layer security
 strict: true
 use_directory_urls: false  # so that site/ can be read from the disk too
-hooks: [docs/site.py]
-exclude_docs: |
-  site.py
-  __pycache__/
+docs_dir: build/manual  # written by docs/stage.py
 validation:
-  omitted_files: warn
   anchors: warn
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy, search.highlight]
 markdown_extensions:
@@ -32,7 +28,7 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false }
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
 nav:
   - Start: index.md
   - tutorial.md
@@ -48,6 +44,7 @@ nav:
       - methods/wiretap-bound.md
       - methods/intervals.md
       - methods/storage.md
+      - methods/workers.md
       - methods/figures.md
   - Evidence: [validation.md, performance.md]
   - reference.md
