@@ -1,5 +1,7 @@
 """A scheme that solves a convex problem with CVXPY."""
 
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 
@@ -23,10 +25,8 @@ def fair(channels: linksim.Channels, tx_power: np.ndarray, relay_power: float, l
     rates = cp.sum(cp.log1p(cp.multiply(snr, share)), axis=0) / np.log(2)
     spent = (forwarded_noise + cp.sum(cp.multiply(load, share))) / relay_power
     problem = cp.Problem(cp.Maximize(cp.sum(rates)), [cp.sum(share, axis=0) <= 1, spent <= 1, rates >= least_rate])
-    try:
+    with suppress(cp.SolverError):  # it gives up now and then at the edge of feasibility
         problem.solve(solver=cp.CLARABEL)
-    except cp.SolverError:  # as now and then at the edge of feasibility
-        problem.solve(solver=cp.SCS)
     if share.value is None:  # infeasible
         return linksim.Design.outage(channels)
     return linksim.Design.from_blocks(relay, share.value * tx_power)
