@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from linksim.network.control.leakage import needed_random_bits
+from linksim.network.losses import account
 from linksim.network.path.plan import Payload
 from linksim.network.path.stations import Stations, block_pilots
 from linksim.network.path.transmission import Detection, Heard, Sent
 from linksim.network.propagation.drop import Drop
 from linksim.network.receivers.assessment import Assessment
-from linksim.network.record import Role
+from linksim.network.record import STEPS, Role
 from linksim.network.setup import Frame
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.phy import qam
@@ -39,9 +39,7 @@ class Block:
             self._sent = Sent(self.payload.symbols, drop.seeds, frame.block, common)
             record["bits"] = record["scheduled_bits"]
             record["measured_tx_power"] = record["measured_relay_power"] = record["measured_leakage"] = 0
-        if goal := setup.transport.wiretap:
-            record["secret_mbps"] = 0
-            record["secrecy_failure"] = [self._exposed(user, goal.advantage) for user in range(len(record))]
+            self._record_codewords()
 
     @property
     def estimates(self) -> dict[tuple[Role, int], ComplexArray]:
@@ -103,26 +101,31 @@ class Block:
             record["aclr_breach"] = relay.filters_samples and aclr_db < setup.hardware.aclr_db
         record["secrecy_mbps"] = secrecy * symbols * self._per_megabit
         record["throughput_mbps"] = scheduled * self._per_megabit
+        streams = np.add.reduce(self.plan.bits > 0, axis=1)
+        np.divide(scheduled, symbols * streams, out=record["bits_per_symbol"], where=streams > 0)
 
     def _predicted_errors(self, sinr: FloatArray) -> FloatArray:
         wrong_bits = np.vecdot(qam.ber(sinr, self.plan.bits), self.plan.bits)
         return np.add.reduce(wrong_bits) * (self._drop.setup.symbols_per_block / len(sinr))
 
-    def _exposed(self, user: int, advantage: float) -> bool:
-        """Whether a secret message is sent with too few random bits for any eavesdropper on the true channels."""
-        codewords = self.payload.codewords[user]
-        if not (codewords and codewords.secret):
-            return False
-        return not needed_random_bits(self.assessment, user, advantage) <= codewords.secret.hash.random_bits
+    def _record_codewords(self) -> None:
+        goal = self._drop.setup.transport.wiretap
+        for user, (record, codewords) in enumerate(zip(self.record, self.payload.codewords, strict=True)):
+            if codewords:
+                record["code_rate"] = codewords.messages.size / record["bits"]
+            if goal:
+                steps, sacrificed, record["secrecy_failure"] = account(self.assessment, user, codewords, goal.advantage)
+                for name, bits in zip((*STEPS, "sacrificed_mbps", "secret_mbps"), (*steps, sacrificed, 0), strict=True):
+                    record[name] = bits * self._per_megabit
+                record["served"] = steps[-1] > 0
 
     def _count(self, role: Role, user: int, detection: Detection) -> None:
         estimates = self._sent.turned_back(user, detection.estimates)
         self.detections[role, user] = detection._replace(estimates=estimates)
         errors = qam.count_bit_errors(estimates, self.payload.labels[user], self.plan.bits[user])
         self.record[f"{role}bit_errors"][user] = errors
-        if role is Role.OUTSIDE:
-            return
-        self.record[f"measured_{_INFORMATION_FIELDS[role]}"][user] = detection.information
+        if role is not Role.OUTSIDE:
+            self.record[f"measured_{_INFORMATION_FIELDS[role]}"][user] = detection.information
         if self._drop.setup.transport.code:
             sinr = np.broadcast_to(detection.sinr, estimates.shape)
             if self._drop.distorted:

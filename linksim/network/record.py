@@ -14,6 +14,8 @@ class Role(StrEnum):
     OUTSIDE = "outside_"
 
 
+# What is left of the secrecy rate on its way to the secret bits.
+STEPS = ("trusted_mbps", "capped_mbps", "qam_mbps", "coded_mbps", "finite_mbps", "sent_mbps")
 _COUNTS = (
     "scheduled_bits",
     "bits",
@@ -26,6 +28,8 @@ _COUNTS = (
     "message_bits",
     "message_bit_errors",
     "eve_message_bit_errors",
+    "outside_codeword_errors",
+    "outside_message_bit_errors",
 )
 _MEASURES = (
     "predicted_bit_errors",
@@ -47,6 +51,12 @@ _MEASURES = (
     "throughput_mbps",
     "goodput_mbps",
     "eve_goodput_mbps",
+    "outside_goodput_mbps",
+    "code_rate",
+    "bits_per_symbol",
+    "served",
+    "sacrificed_mbps",
+    *STEPS,
     "secret_mbps",
     "secrecy_failure",
     "secrecy_outage",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from linksim.report.loss_plot import largest_losses
 from linksim.results.budgets import overspenders
 from linksim.results.display.measures import OVER_BUDGET, headline, measure, scheme_names
 from linksim.results.display.words import describe, in_sentence, unit_of
@@ -18,6 +19,7 @@ _TROUBLES = {
     "gain_control": "under {} the relay had to turn its gain down in up to {:.0f} % of the blocks",
     "aclr_breach": "under {} the relay's taps fell short of relay.aclr_db in up to {:.0f} % of the blocks",
     "secrecy_failure": "under {} the wiretap code's bound failed in up to {:.1f} % of the blocks",
+    "message_failure": "under {} the bound failed for up to {:.1f} % of a user's messages",
 }
 
 
@@ -36,6 +38,7 @@ def findings(results: Results) -> list[str]:
             f"{name} {excess}, so no comparison with it is fair"
             for name, excess in overspenders(results.summary).items()
         ),
+        *(sentence for scheme, sentence in largest_losses(results, point) if scheme == best),
         *_errors(row, f"Under {names[best]}{there}"),
         *_over_the_sweep(results, column),
         *_troubles(results.summary),

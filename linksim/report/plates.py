@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 
 from linksim.report.drop_plots import plot_layout, plot_subcarriers
 from linksim.report.figures import Plot, panels
+from linksim.report.loss_plot import largest_losses, plot_losses
 from linksim.report.map_plot import plot_map
 from linksim.report.signal_plots import plot_constellation
 from linksim.report.style import DASHES
 from linksim.report.sweep_plots import held_at, plot_distribution, plot_sweep
-from linksim.results.display.measures import SPECTRAL, User, main_rate
+from linksim.results.display.measures import SPECTRAL, User, main_rate, overheard
 from linksim.results.display.words import describe, in_sentence, name_of
 from linksim.results.results import Results, example_drop, shown_point
 from linksim.scenario.sweep import POSITION_KEYS
@@ -55,7 +56,10 @@ def plates(results: Results, user: User, journal: bool = False) -> Iterator[Plat
         else:
             yield from _sweeps(results, key, _second_key(results, key, axes), user, unit)
     where, schemes = _where(shown_point(results)), results.scenario["schemes"]
-    column = "secrecy_rate" if _overheard(results) else main_rate(results)
+    if losses := " ".join(f"{sentence}." for _, sentence in largest_losses(results, shown_point(results))):
+        caption = f"Where the secret bits go{where}. The pale end of a bar is what its step took. {losses}"
+        yield Plate("losses", caption, [partial(plot_losses, results)], tall=True)
+    column = "secrecy_rate" if overheard(results) else "rate"
     plots: list[Plot] = [partial(plot_distribution, results, column, unit=unit)]
     yield Plate("secrecy_distribution", f"The {in_sentence(column)} of single users in single drops{where}.", plots)
     if "layout" in results.scenario:
@@ -63,13 +67,13 @@ def plates(results: Results, user: User, journal: bool = False) -> Iterator[Plat
         drawn = ", with a sample of the places where the UEs are drawn" * (ues["x"].nunique() > ues["user"].nunique())
         yield Plate("layout", f"The layout{drawn}{where}.", [partial(plot_layout, results)], tall=True)
     if results.summary["bits"].any():
-        receivers = ("ue", "eve") if _overheard(results) else ("ue",)
+        receivers = ("ue", "eve") if overheard(results) else ("ue",)
         plots = [partial(plot_constellation, results, scheme, who) for scheme in schemes for who in receivers]
         yield Plate("constellations", f"Equalized symbols in drop 0{where}.", plots, across=2)
     plots = [
-        partial(plot_subcarriers, results, name) for name in ("power", "leakage" if _overheard(results) else "rate")
+        partial(plot_subcarriers, results, name) for name in ("power", "leakage" if overheard(results) else "rate")
     ]
-    alone = " Eavesdroppers who hear the streams together can learn more." * _overheard(results)
+    alone = " Eavesdroppers who hear the streams together can learn more." * overheard(results)
     yield Plate("subcarriers", f"Each subcarrier in drop 0, summed over the users{where}.{alone}", plots)
 
 
@@ -84,17 +88,19 @@ def _sweeps(results: Results, key: str, by: str | None, user: User, unit: str | 
             plots: list[Plot] = [partial(sweep, column, **options) for column in present]
             yield Plate(f"{name}_vs_{key}", subject + where, plots)
 
-    yield from plate("secret_bits", "Secret bits delivered, summed over the users", "secret_mbps", user="all")
+    subject = "Secret bits delivered, summed over the users, and the share of blocks with a message"
+    yield from plate("secret_bits", subject, "secret_mbps", "served", user="all")
     yield from plate("secrecy_outage", f"Blocks below the target secrecy rate{whose}", "secrecy_outage")
-    rates = ("sum_secrecy_rate", "leakage") if _overheard(results) else ("rate",)
+    rates = ("sum_secrecy_rate", "leakage") if overheard(results) else ("rate",)
     secrecy = list(plate("secrecy", "By formula, summed over the users", *rates, user="all", unit=unit))
     ratios = ("ber", "eve_ber") if summary["bits"].any() else ("predicted_ber", "predicted_eve_ber")
-    errors = list(plate("ber", f"Bit error ratio{whose}", *ratios[: 1 + _overheard(results)]))
-    yield from secrecy + errors if _overheard(results) else errors + secrecy
+    errors = list(plate("ber", f"Bit error ratio{whose}", *ratios[: 1 + overheard(results)]))
+    yield from secrecy + errors if overheard(results) else errors + secrecy
     if summary["codewords"].any():
         yield from plate("bler", f"Codeword error ratio{whose}", "bler", "eve_bler")
         yield from plate("goodput", f"Goodput{whose}", "goodput_mbps", "eve_goodput_mbps")
-    yield from plate("listeners", f"Outside listeners{whose}", "outside_leakage", "outside_secrecy_rate", unit=unit)
+    if not summary["leakage"].equals(summary["outside_leakage"]):  # a single user's are its eavesdroppers
+        yield from plate("listeners", f"Outside listeners{whose}", "outside_leakage", "outside_secrecy_rate", unit=unit)
     for name in results.derived:
         yield from plate(re.sub(r"\W", "_", name), f"{name_of(name)}{whose}", name)
 
@@ -115,10 +121,6 @@ def _map(results: Results, key: str, unit: str | None) -> Plate:
     ]
     caption = f"{name_of(column)} over the grid, summed over the users{_where(at)}. Triangles are base stations."
     return Plate(f"secrecy_vs_{key}", caption, plots, tall=True)
-
-
-def _overheard(results: Results) -> bool:
-    return bool(results.summary["user"].max() > 1)
 
 
 def _where(values: dict[str, Any]) -> str:

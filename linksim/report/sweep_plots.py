@@ -20,7 +20,7 @@ from linksim.results.labels import rows_at
 from linksim.results.loading import Study, opened
 from linksim.results.results import Results, shown_point
 
-_SHARES = (*RATIOS, "secrecy_outage", "secrecy_failure")
+_SHARES = (*RATIOS, "secrecy_outage", "secrecy_failure", "message_failure")
 _THEORY = {"ber": "predicted_ber", "eve_ber": "predicted_eve_ber"}
 _THEORY |= {f"measured_{name}": name for name in ("rate", "leakage", "secrecy_rate", "tx_power", "relay_power")}
 

@@ -10,7 +10,15 @@ import numpy as np
 
 from linksim.numerics.arrays import BoolArray, FloatArray
 from linksim.results.batch import Batch
-from linksim.results.statistics import Interval, Sums, binomial_ceiling, error_interval, mean_interval, share_interval
+from linksim.results.statistics import (
+    Interval,
+    Sums,
+    binomial_ceiling,
+    error_interval,
+    mean_interval,
+    share_interval,
+    signed_interval,
+)
 
 
 class Quantity(NamedTuple):
@@ -59,8 +67,19 @@ QUANTITIES = {
     **_means("secret_mbps", mean_interval, "sum"),
     **_means("secrecy_failure secrecy_outage", share_interval, "pool"),
     **_means("gain_control", share_interval, "same"),
-    **_means("aclr_db", mean_interval, "same", sparse=True),
+    **_means("aclr_db", signed_interval, "same", sparse=True),
     **_means("aclr_breach", share_interval, "same"),
+    "outside_coded_ber": Quantity("outside_message_bit_errors", "outside_message_bits", _BITS),
+    "outside_bler": Quantity("outside_codeword_errors", "outside_codewords", _CODEWORDS),
+    **_means("sum_secret_mbps", mean_interval, "same"),
+    **_means("served", share_interval, "pool"),
+    **_means("message_failure", share_interval, "pool", sparse=True),
+    **_means("code_rate bits_per_symbol", mean_interval, "pool", sparse=True),
+    **_means(
+        "sacrificed_mbps outside_goodput_mbps trusted_mbps capped_mbps qam_mbps coded_mbps finite_mbps sent_mbps",
+        mean_interval,
+        "sum",
+    ),
 }
 RATIOS = {name: quantity for name, quantity in QUANTITIES.items() if quantity.total}
 
@@ -71,6 +90,10 @@ def block_values(records: np.ndarray, name: str) -> FloatArray:
         return np.broadcast_to(np.add.accumulate(records[name[4:]], axis=-1)[..., -1:], records.shape)
     if name == "outside_bits":
         return records["bits"] * np.isfinite(records["outside_leakage"]).astype(float)
+    if name in ("outside_message_bits", "outside_codewords"):  # none where no listener decoded
+        return records[name.removeprefix("outside_")] * np.isfinite(records["outside_goodput_mbps"]).astype(float)
+    if name == "message_failure":
+        return np.where(records["served"] > 0, records["secrecy_failure"], np.nan)
     if name in ("eve_bits", "eve_scheduled_bits", "eve_message_bits", "eve_codewords"):
         # A single user's eavesdroppers are the listeners, if there are any.
         overheard = records.shape[-1] > 1 or records["leakage"] == records["outside_leakage"]

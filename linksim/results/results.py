@@ -18,7 +18,7 @@ from linksim.results.budgets import excess_columns, overspenders
 from linksim.results.display import text
 from linksim.results.display.comparison import comparison
 from linksim.results.display.measures import User
-from linksim.results.display.words import Names
+from linksim.results.display.words import STEPS, Names
 from linksim.results.labels import labelled, rows_at, sweep_column
 from linksim.results.reader import Reader
 from linksim.results.statistics import paired_interval
@@ -261,6 +261,24 @@ class Results:
             warnings.warn(f"This comparison is not fair: {name!r} {excess}.", LinksimWarning, stacklevel=2)
         return rows_at(labelled(parts, self._sweep), {} if user is None else {"user": user}).reset_index(drop=True)
 
+    def losses(self, user: User = "all") -> pd.DataFrame:
+        """Where the secret bits go: the Mbit/s left after each step from `secrecy_mbps` to `secret_mbps`.
+
+        The table has a row for each sweep point and scheme, and a column for each step in turn. docs/results.md says
+        what they are. Their intervals are in `pooled`, and for one user in `summary`.
+
+        Examples:
+            >>> import linksim
+            >>> keys = {"secrecy.wiretap_code": True, "coding.code": "ldpc", "coding.rate": "adaptive"}
+            >>> table = linksim.run(keys | {"schemes": ["joint"], "stop.drops": 1}, workers=1).losses()
+            >>> [name.removesuffix("_mbps") for name in table]
+            ['scheme', 'secrecy', 'trusted', 'capped', 'qam', 'coded', 'finite', 'sent', 'secret']
+        """
+        if self.summary["secret_mbps"].isna().all():
+            raise InputError("These results have no secret bits. Run the study with secrecy.wiretap_code = true.")
+        rows = rows_at(self.pooled if user == "all" else self.summary, {"user": user})
+        return rows[[*self._sweep, "scheme", *STEPS, *self._exceeded()]].reset_index(drop=True)
+
     def export(
         self,
         path: str | os.PathLike[str],
@@ -313,9 +331,11 @@ class Results:
             if name not in table:
                 raise InputError(f"There is no column {name!r}. {suggest(str(name), table.columns)}")
         chosen = [name + end for name in columns for end in ("", "_low", "_high")]
-        excess = [name for name in _EXCESS if self.summary[name].notna().any()]
-        names = dict.fromkeys([*self._sweep, "scheme", "drop", "block", "user", *chosen, *excess])
+        names = dict.fromkeys([*self._sweep, "scheme", "drop", "block", "user", *chosen, *self._exceeded()])
         return table[[name for name in names if name in table]]
+
+    def _exceeded(self) -> list[str]:
+        return [name for name in _EXCESS if self.summary[name].notna().any()]
 
     def _totals(self, derived: str | None, pooled: bool = False) -> dict[str, np.ndarray]:
         curves = [self._reader.columns(index, derived, pooled) for index in self._heads.index]
@@ -364,19 +384,26 @@ def _row_values(name: str, given: Any, rows: pd.Index) -> np.ndarray:
     return values
 
 
-def doubts_about(results: Results) -> list[str]:
+def doubts_about(results: Results) -> Iterator[str]:
     """What a reader of these results must be told, after a run and each time that they are opened."""
-    breaches = results.summary.groupby("scheme", sort=False)["aclr_breach"].max()
-    return [
-        f"The taps of the scheme {name!r} fell short of relay.aclr_db in up to {100 * share:.3g} % of the blocks. "
-        "The column aclr_db shows what they kept."
-        for name, share in breaches[breaches > 0].items()
-    ] + [
-        f"The scheme {name!r} {excess}, so comparisons with it are not fair. They are marked 'over budget'. The "
-        "columns tx_power and relay_power show what it spent."
-        for name, excess in overspenders(results.summary).items()
-        if results._store.manifest.fingerprints[name] != "built-in"
-    ]
+    heads, alone = results._heads, np.array([curve.users == 1 for curve in results._reader.curves])
+    if (heads["leakage"] < heads["outside_leakage"])[alone].any():
+        yield (
+            "These results are from a release in which a single user's leakage and secrecy_rate left the listeners "
+            "out. Read outside_leakage and outside_secrecy_rate, or run the study again."
+        )
+    for name, share in heads.groupby("scheme", sort=False)["aclr_breach"].max().items():
+        if share > 0:
+            yield (
+                f"The taps of the scheme {name!r} fell short of relay.aclr_db in up to {100 * share:.3g} % of the "
+                "blocks. The column aclr_db shows what they kept."
+            )
+    for name, excess in overspenders(heads).items():
+        if results._store.manifest.fingerprints[name] != "built-in":
+            yield (
+                f"The scheme {name!r} {excess}, so comparisons with it are not fair. They are marked 'over budget'. "
+                "The columns tx_power and relay_power show what it spent."
+            )
 
 
 def shown_point(results: Results) -> dict[str, Any]:

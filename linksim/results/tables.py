@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from linksim.network.record import COORDINATES, RECORD, blank_records
 from linksim.results.batch import Batch
-from linksim.results.curve import QUANTITIES, RATIOS, Curve, Tally, block_values
+from linksim.results.curve import QUANTITIES, Curve, Tally, block_values
 from linksim.results.labels import labelled
 from linksim.results.manifest import Manifest
 
@@ -25,14 +25,15 @@ def batch_columns(batch: Batch) -> dict[str, Any]:
 
 
 def block_columns(batch: Batch, layout: bool) -> dict[str, Any]:
-    """`batch_columns` with the sums, the error ratios, NaN where nothing was sent, and a layout's coordinates."""
+    """`batch_columns` with what follows from them, NaN where nothing was sent, and coordinates for a layout."""
+    columns = {name: column for name, column in batch_columns(batch).items() if layout or name not in COORDINATES}
     with np.errstate(invalid="ignore"):
-        ratios: dict[str, Any] = {
-            name: (block_values(batch.records, count) / block_values(batch.records, str(total))).ravel()
-            for name, (count, total, *_) in RATIOS.items()
-        }
-    ratios |= {name: block_values(batch.records, name).ravel() for name in QUANTITIES if name.startswith("sum_")}
-    return {name: column for name, column in batch_columns(batch).items() if layout or name not in COORDINATES} | ratios
+        for name, (field, total, *_) in QUANTITIES.items():
+            if name not in columns:
+                columns[name] = np.ravel(
+                    block_values(batch.records, field) / (block_values(batch.records, total) if total else 1)
+                )
+    return columns
 
 
 def fixed_coordinates(curve: Curve, layout: bool) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from typing import Any
 from linksim.channel import ChannelModel, DropSpec, Layout, OwnChannels, Placement, Realization, Shape, TooNearError
 from linksim.model import PerLink
 from linksim.network import Seeds, Setup, Stream
-from linksim.phy.qam import ADAPTIVE_ORDERS, BITS_PER_SYMBOL
 from linksim.scenario.idle import unused_keys
 from linksim.scenario.keys import plain, updated
 from linksim.scenario.schema import DEFAULTS, Settings
@@ -71,10 +70,7 @@ class Point:
     @property
     def design_options(self) -> dict[str, Any]:
         """What a built-in scheme is offered. It gets those options that its signature names."""
-        transport = self.setup.transport
-        max_bits = transport.bits_per_symbol or max(
-            BITS_PER_SYMBOL.values() if transport.target_bler else ADAPTIVE_ORDERS
-        )
+        max_bits = self.setup.transport.max_bits
         return dict(self.settings.design, max_bits=max_bits, target_failure=self.settings.secrecy.target_failure)
 
     @property

@@ -146,6 +146,14 @@ def write_ladder() -> None:
     (HERE / "ladder.png").write_bytes(render(script["draw"](ladder), "png"))
 
 
+def write_security_gap() -> None:
+    """The table and the figure of the security gap's script."""
+    script = runpy.run_path(str(SCENARIOS / "security_gap.py"))
+    results = linksim.run(script["STUDY"] | {"stop.drops": script["DROPS"]}, HERE.parent / "security_gap")
+    script["gaps"](results).to_csv(HERE / "security_gap.csv", index=False, float_format="%.3g")
+    (HERE / "security_gap.png").write_bytes(render(script["draw"](results), "png"))
+
+
 def write_tutorial() -> None:
     """The figure of the scenario that the tutorial prints."""
     page = (HERE.parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
@@ -153,7 +161,11 @@ def write_tutorial() -> None:
     plot_sweep(results, unit="bit/s/Hz", journal=True).figure.savefig(HERE / "tutorial.png", dpi=150)  # type: ignore[union-attr]
 
 
-WRITERS: dict[str, Callable[[], None]] = {"ladder": write_ladder, "tutorial": write_tutorial}
+WRITERS: dict[str, Callable[[], None]] = {
+    "ladder": write_ladder,
+    "security_gap": write_security_gap,
+    "tutorial": write_tutorial,
+}
 WRITERS |= {path.stem: partial(write_scenario, path.stem) for path in sorted(SCENARIOS.glob("*.toml"))}
 for name in sys.argv[1:] or WRITERS:
     WRITERS[name]()

@@ -190,7 +190,7 @@ def test_a_plot_that_cannot_be_drawn_says_why(study, ax, options, words):
 def test_a_wiretap_channels_table_counts_the_listener_and_its_folder_serves_as_results(tmp_path, ax):
     results = run(LINK, {"network.listeners": 1, "power.snr_db": 10, "stop.drops": 2}, out=tmp_path)
     results.export(tmp_path / "table.tex")
-    assert "Secrecy rate with listeners" in (tmp_path / "table.tex").read_text()
+    assert "Sum secrecy rate" in (tmp_path / "table.tex").read_text()
     assert report.plot_distribution(tmp_path, ax=ax).lines[0].get_xdata()[-1] == results.blocks["secrecy_rate"].max()
 
 
@@ -198,4 +198,8 @@ def test_a_wiretap_channels_report_calls_no_rate_secret_that_leaves_the_listener
     results = run(LINK, {"network.listeners": 1, "power.snr_db": 10, "channel.model": "flat", "stop.drops": 2})
     plots = {plate.name: plate.plots[0] for plate in plates(results, 1)}
     assert plots["secrecy_distribution"](ax=ax).lines[0].get_xdata()[-1] == results.blocks["outside_secrecy_rate"].max()
-    assert plots["secrecy_vs_scheme"](ax=Figure().add_subplot()).get_ylabel() == "Rate (bit per OFDM symbol)"
+    assert plots["secrecy_vs_scheme"](ax=Figure().add_subplot()).lines[0].get_ydata() == pytest.approx(
+        results.summary["outside_secrecy_rate"]
+    )
+    assert results.summary["eve_ber"].equals(results.summary["outside_ber"])
+    assert "listeners_vs_scheme" not in plots

@@ -21,15 +21,24 @@ _FOLLOWED_IF_CAUSAL = np.array([0.05, 0.5, 0.85, 1])  # each takes ten times as 
 
 def needed_random_bits(block: Assessment, user: int, advantage: float) -> float:
     """The ℓ for which the wiretap bound holds for a user's block, against each of its eavesdroppers."""
+    return random_bits_against(informations(block, user), advantage)
+
+
+def random_bits_against(informations: FloatArray, advantage: float) -> float:
+    """That ℓ, from the block's `informations`."""
+    return float(np.max([wiretap.random_bits(information, advantage) for information in informations]))
+
+
+def informations(block: Assessment, user: int) -> FloatArray:
+    """(eavesdroppers, `EXPONENTS`): each one's Rényi information on a user's block, in bit; zeros if there is none."""
     bits, symbols = block.transmission.plan.bits[user], len(block.transmission.symbols)
-    informations = [
+    each = [
         wiretap.gaussian_information(exposure.information, bits, symbols)
         if exposure.snr is None
         else renyi_information(exposure.snr, bits) * (symbols / len(exposure.snr))
         for exposure in block.for_wiretap_code.exposure(user)
     ]
-    nothing = np.zeros(len(EXPONENTS))
-    return float(np.max([wiretap.random_bits(information, advantage) for information in informations or [nothing]]))
+    return np.array(each or [np.zeros(len(EXPONENTS))])
 
 
 def likely_random_bits(blocks: Iterator[Assessment], users: list[int], goal: Wiretap) -> list[float]:

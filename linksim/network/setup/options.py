@@ -8,6 +8,7 @@ from scipy.special import j0
 from linksim.numerics.arrays import FloatArray
 from linksim.phy.codes.code import Code
 from linksim.phy.pilots import Pilots
+from linksim.phy.qam import ADAPTIVE_ORDERS, BITS_PER_SYMBOL
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,8 @@ class Transport:
     longest_codeword: int = 0
     wiretap: Wiretap | None = None
     target_rate: float | None = None
+
+    @property
+    def max_bits(self) -> int:
+        """The bits of the highest QAM order that may be sent."""
+        return self.bits_per_symbol or max(BITS_PER_SYMBOL.values() if self.target_bler else ADAPTIVE_ORDERS)

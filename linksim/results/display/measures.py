@@ -40,10 +40,14 @@ def measure(
 
 
 def main_rate(results: "Results") -> str:
-    """The rate that sums a study up. A single user has no other UEs to keep secrets from, only listeners if any."""
-    if results.summary["user"].max() > 1:
-        return "sum_secrecy_rate"
-    return "outside_secrecy_rate" if results.summary["outside_leakage"].notna().any() else "rate"
+    """The rate that sums a study up. Without eavesdroppers there is nothing to call secret."""
+    return "sum_secrecy_rate" if overheard(results) else "rate"
+
+
+def overheard(results: "Results") -> bool:
+    """Whether `leakage` counts anyone: other UEs, or a single user's listeners."""
+    summary = results.summary
+    return bool(((summary["user"] > 1) | (summary["leakage"] == summary["outside_leakage"])).any())
 
 
 def headline(results: "Results") -> str:

@@ -14,7 +14,19 @@ if TYPE_CHECKING:
     from linksim.results.results import Results
 
 _RATES = ("secrecy_rate", "measured_secrecy_rate", "outside_secrecy_rate", "secret_mbps")
-_RATIOS = ("ber", "predicted_ber", "eve_ber", "outside_ber", "bler", "eve_bler", "secrecy_outage", "secrecy_failure")
+_RATIOS = (
+    "ber",
+    "predicted_ber",
+    "eve_ber",
+    "outside_ber",
+    "bler",
+    "eve_bler",
+    "outside_bler",
+    "secrecy_outage",
+    "secrecy_failure",
+    "served",
+    "message_failure",
+)
 _TERMINAL_NAMES = {"measured_secrecy_rate": "measured", "outside_secrecy_rate": "with_listeners", "outage": "no_design"}
 _OPTIONAL, _WIDTH = (*_RATES, *_RATIOS), 100
 
@@ -54,8 +66,8 @@ def overview(results: "Results") -> pd.DataFrame:
     if (rows["outage"] > 0).any():
         table["outage"] = rows["outage"].map(_fixed(2))
     ratios = ("ber", "eve_ber") if rows["bits"].any() else ("predicted_ber",)
-    rates = ("leakage", "measured_secrecy_rate")
-    for column in ("outside_secrecy_rate", "secrecy_outage", *ratios, "bler", "eve_bler", "secrecy_failure", *rates):
+    secrecy = ("served", "message_failure", "secrecy_failure", "outside_secrecy_rate", "secrecy_outage")
+    for column in (*secrecy, *ratios, "bler", "eve_bler", "leakage", "measured_secrecy_rate", "aclr_db"):
         if rows[column].notna().any() and column != main:
             table[column] = rows[column].map((ratio_format if column in _RATIOS else rate_format)(rows[column]))
     if (rows["gain_control"] > 0).any():

@@ -58,6 +58,12 @@ COLUMNS = {
     "secrecy_mbps": ("Secrecy rate", "the secrecy rate over the air time, with cyclic prefixes and pilots"),
     "secret_mbps": ("Secret throughput", "wiretap-coded messages that were decoded and kept within their bound"),
     "secrecy_failure": ("Secrecy failure", "the share of blocks in which the wiretap code's bound did not hold"),
+    "sum_secret_mbps": ("Sum secret throughput", "the secret bits delivered to all users"),
+    "served": ("Served", "the share of blocks that carried a secret message"),
+    "message_failure": ("Failure per message", "the share of the messages sent for which that bound did not hold"),
+    "sacrificed_mbps": ("Sacrificed bits", "the random bits that hide the secret messages"),
+    "code_rate": ("Code rate", "in the blocks that carried codewords"),
+    "bits_per_symbol": ("Bits per QAM symbol", "on the streams that carried any"),
     "secrecy_outage": ("Secrecy outage probability", "the share of blocks with a secrecy rate below the target"),
     "outside_leakage": ("Leakage to the listeners", "what the outside listeners learn"),
     "outside_secrecy_rate": ("Secrecy rate with listeners", "against the stronger of the other UEs and the listeners"),
@@ -70,6 +76,9 @@ COLUMNS = {
     "eve_coded_ber": ("Decoded BER at the eavesdroppers", "wrong message bits after decoding"),
     "bler": ("BLER at the UE", "the share of codewords that were decoded wrongly"),
     "eve_bler": ("BLER at the eavesdroppers", "the share of codewords that they decoded wrongly"),
+    "outside_coded_ber": ("Decoded BER at the listeners", "wrong message bits after decoding"),
+    "outside_bler": ("BLER at the listeners", "the share of codewords that they decoded wrongly"),
+    "outside_goodput_mbps": ("Goodput at the listeners", "the message bits of correct codewords"),
     "goodput_mbps": ("Goodput at the UE", "the message bits of correct codewords"),
     "eve_goodput_mbps": ("Goodput at the eavesdroppers", "the message bits of correct codewords"),
     "outage": ("No design", "the share of blocks for which the scheme found no design, and nothing was sent"),
@@ -79,6 +88,18 @@ COLUMNS = {
     "tx_power": ("Base station power", "the band total that it sent, by formula"),
     "measured_tx_power": ("Measured base station power", "the band total that it sent, from the samples"),
 }
+# From the secrecy rate to the secret bits: the column that is left after each step, what that costs, and its keys.
+STEPS = {
+    "secrecy_mbps": ("", ""),
+    "trusted_mbps": ("listeners and untrusted distortion", "eavesdroppers.csi and the scheme"),
+    "capped_mbps": ("the cap of the highest QAM order", "design.objective, the transmit power and ofdm.modulation"),
+    "qam_mbps": ("QAM's shape and the choice of orders", "design.objective and ofdm.modulation"),
+    "coded_mbps": ("the code's gap and the rate's margin", "coding.rate, coding.target_bler and csi.history"),
+    "finite_mbps": ("the finite length", "ofdm.symbols_per_block and secrecy.advantage"),
+    "sent_mbps": ("the margin for imperfect CSI", "csi.history, csi.feedback_delay_ms and secrecy.target_failure"),
+    "secret_mbps": ("lost and void messages", "coding.target_bler, secrecy.target_failure and eavesdroppers.csi"),
+}
+COLUMNS |= {name: (f"After {loss}", "what is left of the secrecy rate") for name, (loss, _) in [*STEPS.items()][1:-1]}
 SCHEMES = {
     "effin": ("EFFIN", "the relay cancels all leakage with the smallest matrix that does so"),
     "optin": ("OPTIN", "the relay cancels all leakage, and is optimized for rate"),
@@ -137,7 +158,7 @@ def axis_label(name: str, user: int | str | None = None, unit: str | None = None
     unit, words = unit or unit_of(name), name_of(name)
     words += ", all users" if user == "all" else f", user {user}" if user else ""
     if unit is None:
-        return words.replace(", user", ",\nuser") if len(words) > 36 else words
+        return re.sub(r", (?=user|all users)", ",\n", words) if len(words) > 36 else words
     gap = "\n" if len(f"{words}{unit}") > 34 else " "
     return f"{words}{gap}({unit})"
 

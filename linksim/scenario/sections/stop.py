@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from linksim.scenario.point import Point
     from linksim.scenario.schema import Settings
 
+_SECRET_BITS = ("secret_mbps", "sum_secret_mbps")
+_RATES = ("secrecy_rate", "sum_secrecy_rate", *_SECRET_BITS)
+
 
 class Stop(Section):
     drops: Annotated[int | None, count(1, 100_000_000)] = None
@@ -18,7 +21,7 @@ class Stop(Section):
     errors: Annotated[int | None, count(1, 10**15)] = None
     precision: Annotated[float | None, number(1e-6, 1)] = None
     floor: Annotated[float | None, number(1e-15, 0.5)] = None
-    metric: Annotated[str | None, choice(("ber", "predicted_ber", "bler", "secrecy_rate", "sum_secrecy_rate"))] = None
+    metric: Annotated[str | None, choice(("ber", "predicted_ber", "bler", *_RATES))] = None
 
     def choices(self, settings: "Settings") -> dict[str, Any]:
         by_formula = "predicted_ber" if self.floor else "secrecy_rate"
@@ -32,12 +35,17 @@ class Stop(Section):
         yield Conflict("stop.errors", no_waveform and self.errors, NEEDS_SAMPLES)
         yield Conflict(
             "stop.floor",
-            self.floor and self.metric in ("secrecy_rate", "sum_secrecy_rate"),
+            self.floor and self.metric in _RATES,
             "It is a floor for an error ratio. Set stop.metric to 'ber', 'predicted_ber' or 'bler', or remove it.",
         )
         yield Conflict("stop.metric", no_waveform and self.metric == "ber", NEEDS_SAMPLES)
         yield Conflict(
             "stop.metric", self.metric == "bler" and settings.coding.code == "none", "It needs a coding.code."
+        )
+        yield Conflict(
+            "stop.metric",
+            self.metric in _SECRET_BITS and not settings.secrecy.wiretap_code,
+            "It needs secrecy.wiretap_code = true.",
         )
 
     def cautions(self, point: "Point") -> Iterator[str]:
