@@ -2,6 +2,7 @@
 
 It has every advantage that ordinary use allows: single precision, taps that are broadcast over time, EFFIN by the
 normal equations in place of a pseudo-inverse, and linksim's compiled water-filling. It measures no rates.
+Base stations with several antennas send along the SLNR beams, as linksim's do.
 """
 
 import numpy as np
@@ -38,13 +39,21 @@ class SionnaNetwork:
     def simulate(self, drops: int) -> np.ndarray:
         """(drops, 3): the bits sent, and the errors at the UEs and at the eavesdroppers."""
         k, n, m = self.setup.shape.users, self.setup.shape.antennas, self.setup.shape.subcarriers
-        (h_link, h), (f_link, f), (g_link, g) = (self._draw(drops, *size) for size in ((k, k), (n, k), (k, n)))
+        columns = self.setup.shape.columns
+        (h_link, h), (f_link, f), (g_link, g) = (self._draw(drops, *x) for x in ((k, columns), (n, columns), (k, n)))
+        if columns > k:
+            h, f = h.unflatten(3, (k, -1)), f.unflatten(3, (k, -1))
+            beams = self._slnr_beams(h)
+            h, f = ((links * beams[:, :, None]).sum(dim=4) for links in (h, f))
         relay, powers = self._effin(h, f, g)
         amplitudes = powers.sqrt().float()
         bits = self.source([drops, k, self.setup.symbols_per_block, m * (self.setup.transport.bits_per_symbol or 0)])
         symbols = self.mapper(bits)
 
-        sent = self._modulate(symbols * amplitudes.mT[:, :, None])
+        grid = symbols * amplitudes.mT[:, :, None]
+        if columns > k:
+            grid = (grid[:, :, None] * beams.permute(0, 2, 3, 1)[:, :, :, None]).flatten(1, 2)
+        sent = self._modulate(grid)
         at_relay = self._demodulate(self._propagate(sent, f_link, 1.0))
         relayed = self._modulate(torch.einsum("bmac,bctm->batm", relay, at_relay))
         received = self._demodulate(self._propagate(sent, h_link, 1.0) + self._propagate(relayed, g_link, None))
@@ -71,6 +80,14 @@ class SionnaNetwork:
         else:
             link = response = channel.cir_to_ofdm_channel(self.frequencies_hz, gains, delays_s)
         return link, response[:, 0, :, 0, :, 0].permute(0, 3, 1, 2)
+
+    def _slnr_beams(self, h: torch.Tensor) -> torch.Tensor:
+        """(drops, M, K, T), for the direct links (drops, M, K, K, T)."""
+        _, m, k, _, t = h.shape
+        leaks = (h * (1 - torch.eye(k))[..., None]).transpose(2, 3)
+        noise = torch.tensor(m / self.setup.tx_power).float()[:, None, None] * torch.eye(t)
+        beams = torch.linalg.solve(leaks.mH @ leaks + noise, h.diagonal(dim1=2, dim2=3).mH[..., None])[..., 0]
+        return beams / _power(beams).sum(dim=3, keepdim=True).sqrt()
 
     def _effin(self, h: torch.Tensor, f: torch.Tensor, g: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         drops, m, n, k = f.shape
