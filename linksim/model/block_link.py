@@ -118,9 +118,11 @@ class BlockLink:
 
     def with_data_from(self, users: int) -> "BlockLink":
         """The link in which the first so many columns of `gain` carry data, and the others are further noises."""
-        gain, noises = np.split(self.gain, [users], axis=2)
-        parts = (np.concatenate([getattr(self, field.name), noises], axis=2) for field in fields(self)[1:])
-        return type(self)(gain, *parts) if noises.size else self
+        if self.gain.shape[2] == users:
+            return self
+        gain, noises = stack(self.gain[..., :users]), stack(self.gain[..., users:])
+        parts = (np.concatenate([stack(getattr(self, field.name)), noises], axis=1) for field in fields(self)[1:])
+        return type(self)(*map(unstack, (gain, *parts)))
 
     def interference(self) -> list[float]:
         """For each UE, the power that reaches it of the other users' data."""

@@ -10,6 +10,7 @@ from linksim.errors import InputError
 from linksim.model.checks import finite_complex
 from linksim.model.impulses import Impulses
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from linksim.numerics.stacks import product_by_group
 
 # h (M, J, K·T), f (M, N, K·T) and g (M, J, N): a row for each receive antenna, a column for each transmit antenna.
 Matrices = tuple[ComplexArray, ComplexArray, ComplexArray]
@@ -106,7 +107,7 @@ class Channels:
             (5+0j)
         """
         h, f, g = self.matrices
-        h, f = (np.einsum("mrkt,mkt->mrk", x.reshape(*x.shape[:2], self.users, -1), directions) for x in (h, f))
+        h, f = (product_by_group(links, np.asarray(directions)[..., None]) for links in (h, f))
         return self.with_matrices(h, f, g)
 
     def without_eavesdroppers(self) -> "Channels":
@@ -163,7 +164,7 @@ class Channels:
     def listening(self) -> BoolArray:
         """(K, K + L): the antennas that collude against each user, which are all but its own UE's."""
         users = np.arange(self.users)
-        return np.append(users, self.eve_owners) != users[:, None]
+        return np.concatenate([users, self.eve_owners]) != users[:, None]
 
 
 def channels_of(matrices: Matrices, owners: IntArray, impulses: Impulses | None = None) -> Channels:

@@ -9,7 +9,7 @@ import numpy as np
 from linksim.model.design import Design, with_taps
 from linksim.model.numerology import Numerology
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
-from linksim.numerics.stacks import multiply, stack
+from linksim.numerics.stacks import multiply, product_by_group, stack, unstack
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +36,10 @@ class StationSources:
     def seen_through(self, links: ComplexArray) -> ComplexArray:
         """(M, rows, S), from the antennas' links (M, rows, K·T). The `amplitudes` are not in it."""
         directions, noise = self.design.directions, self.design.station_noise
-        if directions is None and noise is None:
-            return links
-        m, rows, columns = links.shape
-        arrays = links.reshape(m, rows, self.users, columns // self.users)
-        data = links if directions is None else np.einsum("mrkt,mkt->mrk", arrays, directions)
-        if noise is None:
-            return data
-        noises = (arrays.swapaxes(1, 2) @ noise).swapaxes(1, 2)
-        return np.concatenate([data, noises.reshape(m, rows, self.users * noise.shape[3])], axis=2)
+        data = links if directions is None else product_by_group(links, directions[..., None])
+        return (
+            data if noise is None else unstack(np.concatenate([stack(data), stack(product_by_group(links, noise))], 1))
+        )
 
     @property
     def amplitudes(self) -> ComplexArray:
@@ -74,7 +69,11 @@ class StationSources:
         """(T, symbols, M): what a station's antennas send of its user's (symbols, M)."""
         design = self.design
         grid = symbols @ design.precoding[user].T if design.dense else symbols * design.precoding[:, user]
-        return grid[None] if design.directions is None else grid * design.directions[:, user].T[:, None]
+        return (
+            grid[None]
+            if design.directions is None
+            else multiply(stack(design.directions[:, user, :, None]), grid[None])
+        )
 
     def audible_with(self, user: int, amplitudes: ComplexArray) -> tuple[IntArray, ComplexArray]:
         """What an eavesdropper cannot remove: a user's data with these (M,) amplitudes, and all stations' noises.
@@ -127,7 +126,7 @@ def with_station_distortion(design: Design, evm: float) -> Design:
     if not evm:
         return design
     m, k, t, _ = (weights := StationSources(design).weights).shape
-    deviations = evm * np.sqrt(power(weights).sum(axis=3).mean(axis=0))
+    deviations = evm * np.sqrt(np.einsum("mkts->kt", power(weights)) / m)
     return with_station_noise(design, np.broadcast_to(deviations[..., None] * np.eye(t, dtype=complex), (m, k, t, t)))
 
 

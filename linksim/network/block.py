@@ -121,7 +121,7 @@ class Block:
 
     def _count(self, role: Role, user: int, detection: Detection) -> None:
         estimates = self._sent.turned_back(user, detection.estimates)
-        self.detections[role, user] = detection._replace(estimates=estimates)
+        self.detections[role, user] = Detection(estimates, *detection[1:])
         errors = qam.count_bit_errors(estimates, self.payload.labels[user], self.plan.bits[user])
         self.record[f"{role}bit_errors"][user] = errors
         if role is not Role.OUTSIDE:

@@ -18,14 +18,19 @@ _State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
     """Circular Gaussian samples of unit variance."""
-    parts = np.empty((*shape, 2))
+    return normal_parts(rng, (*shape, 2)).view(np.complex128)[..., 0]
+
+
+def normal_parts(rng: np.random.Generator, shape: tuple[int, ...]) -> FloatArray:
+    """Real Gaussian samples of variance 1/2."""
+    parts = np.empty(shape)
     if parts.size >= 10_000 and isinstance(rng.bit_generator, np.random.SFC64):
         state = rng.bit_generator.state
         _fill(state["state"]["state"], parts.reshape(-1))
         rng.bit_generator.state = state
     else:
         np.multiply(rng.standard_normal(out=parts), math.sqrt(0.5), out=parts)
-    return parts.view(np.complex128)[..., 0]
+    return parts
 
 
 def _layers() -> tuple[FloatArray, FloatArray, FloatArray]:

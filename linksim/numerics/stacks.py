@@ -58,6 +58,14 @@ def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
     return unstack(multiply(stack(left), stack(right)))
 
 
+def product_by_group(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """(M, rows, K·D): each of the K groups of columns in (M, rows, K·T) blocks, times its own of (M, K, T, D)."""
+    (m, k, t, d), rows = right.shape, left.shape[1]
+    groups = left.reshape(m, rows, k, t).transpose(1, 3, 2, 0).reshape(rows, t, k * m)
+    products = multiply(groups, right.transpose(2, 3, 1, 0).reshape(t, d, k * m))
+    return unstack(products.reshape(rows, d, k, m).swapaxes(1, 2).reshape(rows, k * d, m))
+
+
 def invert(gram: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """The inverses of Gram matrices, and for each its inflation, (M,).
 

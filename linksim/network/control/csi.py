@@ -149,7 +149,7 @@ def _stated_estimate(history: Sequence[Measurement], weights: Sequence[FloatArra
     if len(history) > 1:
         sums = [sum(one.stated.matrices[i] * weights[i][..., k] for k, one in enumerate(history)) for i in range(3)]
         channels = channels.with_matrices(*map(np.asarray, sums))
-    evidence = Evidence(channels, [np.sum(weight**2, axis=-1) for weight in weights])
+    evidence = Evidence(channels, [np.vecdot(weight, weight) for weight in weights])
     noises, shrunk = [error * gain for gain in evidence.noise_gains], channels
     if error:
         shrunk = channels.with_matrices(*(x / (1 + noise) for x, noise in zip(channels.matrices, noises, strict=True)))
@@ -162,7 +162,7 @@ def _pilot_estimate(history: Sequence[Measurement], weights: Sequence[FloatArray
     drop = history[-1].drop
     pilots, (stations, relay) = drop.setup.feedback.pilots, pilot_grids(drop.setup, drop.domain.numerology)
     assert pilots is not None
-    turn, noise_gains = pilots.symbols(len(stations)), [np.sum(weight**2, axis=-1) for weight in weights]
+    turn, noise_gains = pilots.symbols(len(stations)), [np.vecdot(weight, weight) for weight in weights]
     at_receivers, at_relay = (np.array(grids) for grids in zip(*[one.grids for one in history], strict=True))
     frames = (at_receivers, stations), (at_relay, stations), (at_receivers[:, :, turn:], relay[:, turn:])
     estimates, errors = [], []

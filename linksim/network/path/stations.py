@@ -1,7 +1,7 @@
 """What the base stations radiate: precoded symbols and noise, through real oscillators. By formula, and as samples."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from linksim.model.numerology import Numerology
 from linksim.model.sources import StationSources, with_station_distortion
 from linksim.network.propagation.domains import Domain
 from linksim.network.setup import Frame, Seeds, Setup, Stream
-from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.arrays import ComplexArray, FloatArray, power, remembered
 from linksim.numerics.noise import complex_normal
 from linksim.numerics.stacks import multiply, stack
 from linksim.phy import ofdm
@@ -22,14 +22,19 @@ def radiated(design: Design, setup: Setup) -> Design:
     if not oscillators:
         return design
     weights = StationSources(design).weights
-    covariance = weights @ weights.conj().swapaxes(2, 3)
+    covariance = np.einsum("mkts,mkus->mktu", weights, weights.conj())
     kept = np.array([each.kept for each in oscillators])
     spread = np.stack([each.spread(covariance[:, user]) for user, each in enumerate(oscillators)], axis=1)
-    levels, directions = np.linalg.eigh(
-        spread - kept[:, None, None] * weights[..., :1] * weights[:, :, None, :, 0].conj()
-    )
-    noise = directions * np.sqrt(levels.clip(0))[:, :, None]
+    noise = _root(spread - kept[:, None, None] * weights[..., :1] * weights[:, :, None, :, 0].conj())
     return replace(design, precoding=design.precoding * np.sqrt(kept), station_noise=noise)
+
+
+def _root(covariance: ComplexArray) -> ComplexArray:
+    """B with B Bᴴ equal to each of these matrices."""
+    if covariance.shape[-1] == 1:
+        return np.sqrt(covariance.real.clip(0)) + 0j
+    levels, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(levels.clip(0))[..., None, :]
 
 
 class Stations:
@@ -42,6 +47,7 @@ class Stations:
     def __init__(self, setup: Setup, domain: Domain, frame: Frame, seeds: Seeds | None) -> None:
         self._setup, self._domain, self._frame, self._seeds = setup, domain, frame, seeds
         self._phasors: list[ComplexArray] = []
+        self._distorted: dict[Design, Design] = {}
         self.common: ComplexArray | None = None
         if seeds and setup.oscillators:
             rng, carrier = seeds.rng(Stream.PHASE_NOISE, frame.on_air.start), domain.numerology
@@ -52,7 +58,8 @@ class Stations:
     def grid(self, design: Design, user: int, symbols: ComplexArray) -> ComplexArray:
         """(T, symbols, M): a station's precoded (symbols, M), with its artificial noise and its distortion."""
         grid = StationSources(design).precoded(user, symbols)
-        noise = with_station_distortion(design, self._setup.radios.evm).station_noise
+        distort = partial(with_station_distortion, evm=self._setup.radios.evm)
+        noise = remembered(self._distorted, design, distort, limit=1).station_noise
         if noise is not None and self._seeds:
             grid = grid + multiply(stack(noise[:, user]), self._unit_noise(user, noise.shape[3]))
         return grid

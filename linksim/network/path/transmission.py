@@ -136,7 +136,7 @@ class Sent:
 
     def turned_back(self, user: int, estimates: ComplexArray) -> ComplexArray:
         """Estimates of a user's `symbols` as estimates of its `data`."""
-        return estimates if self.common is None else estimates / self.common[user, :, None]
+        return estimates if self.common is None else estimates * (1 / self.common[user, :, None])
 
     @cached_property
     def less_gaussian(self) -> ComplexArray:

@@ -61,7 +61,7 @@ class Controller:
             check_together(traits, setup, drop.domain.overruns_prefix)
         except InputError as refusal:  # only this drop's draw is to blame
             raise DesignError(str(refusal)) from None
-        limit = power_limit(radiated(design, setup), designer.given(knowledge), setup)
+        limit = power_limit(lambda: radiated(design, setup), designer.given(knowledge), setup)
         if knowledge is not in_time and not design.relay.any():  # where nothing is forwarded, nothing can be late
             knowledge = in_time
         return complete(design, limit, knowledge, drop, report)

@@ -9,6 +9,7 @@ from linksim.model.sources import StationSources
 from linksim.network.path.transmission import Detection, Heard, Sent
 from linksim.network.receivers.window import WindowEavesdroppers
 from linksim.numerics.arrays import ComplexArray, FloatArray
+from linksim.numerics.stacks import adjoint, multiply, product, stack, unstack
 from linksim.phy.oscillator import Oscillator
 
 
@@ -30,15 +31,15 @@ class IciEavesdroppers(WindowEavesdroppers):
         relay, users = transmission.relay, len(self.listening)
         design, states = relay.response, [relay.seen(state).matrices for state in transmission.states]
         antennas = np.ones((len(design.powers), states[0][0].shape[2]))
-        information = np.zeros(users)
+        information, beams = np.zeros(users), design.beams
         for matrices in states:
             link = BlockLink.of(*matrices, design.relay, antennas, relay.noise, design.noise)
-            noises = np.concatenate(
-                [link.forwarded, StationSources(design).seen_through(link.gain)[..., users:]], axis=2
-            )
-            arrays = zip(np.split(link.gain, users, axis=2), self.listening, relay.setup.oscillators, strict=True)
-            for user, (gain, rows, oscillator) in enumerate(arrays):
-                information[user] += _bound(gain[:, rows], noises[:, rows], design.beams[:, user], oscillator)
+            seen = StationSources(design).seen_through(link.gain)[..., users:]
+            noises, size = unstack(np.concatenate([stack(link.forwarded), stack(seen)], 1)), beams.shape[2]
+            by_antenna = [BlockLink(link.gain[..., t::size], noises).overheard(self.listening) for t in range(size)]
+            for user, oscillator in enumerate(relay.setup.oscillators):
+                whitened = np.stack([reception.whitened[user].gain for reception in by_antenna], axis=1)
+                information[user] += _bound(unstack(multiply(adjoint(whitened), whitened)), beams[:, user], oscillator)
         return information / (len(states) * np.log(2))
 
     def _detect(self, user: int, heard: list[Heard], sent: Sent) -> Detection:
@@ -46,16 +47,9 @@ class IciEavesdroppers(WindowEavesdroppers):
         return super()._detect(user, heard, sent)._replace(information=np.nan)
 
 
-def _bound(gain: ComplexArray, noises: ComplexArray, beams: ComplexArray, oscillator: Oscillator) -> float:
-    """In nats, for the gains (M, d, T) from a station's antennas, those (M, d, ·) from all noises, and beams (M, T)."""
-    identity = np.eye(gain.shape[1])
-    whitened = np.linalg.solve(np.linalg.cholesky(identity + noises @ _adjoint(noises)), gain)
-    heard = oscillator.spread(_adjoint(whitened) @ whitened, backwards=True)
-    by_streams = np.log1p(np.einsum("kt,kts,ks->k", beams.conj(), heard, beams).real.clip(0)).sum()
-    sent = oscillator.spread(beams[..., None] * beams[:, None].conj())
-    by_bins = np.linalg.slogdet(identity + whitened @ sent @ _adjoint(whitened))[1].sum()
+def _bound(gram: ComplexArray, beams: ComplexArray, oscillator: Oscillator) -> float:
+    """In nats, for Aᴴ A, (M, T, T), and the beams, (M, T)."""
+    heard, own = oscillator.spread(gram, backwards=True), beams[..., None] * beams[:, None].conj()
+    by_streams = np.log1p(np.einsum("kts,kst->k", heard, own).real.clip(0)).sum()
+    by_bins = np.linalg.slogdet(np.eye(beams.shape[1]) + product(oscillator.spread(own), gram))[1].sum()
     return max(min(by_streams, by_bins), 0.0)
-
-
-def _adjoint(blocks: ComplexArray) -> ComplexArray:
-    return blocks.conj().swapaxes(1, 2)

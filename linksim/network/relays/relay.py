@@ -179,13 +179,13 @@ class ActiveRelay(Relay):
         raise NotImplementedError
 
 
-def power_limit(design: Design, known: Channels, setup: Setup) -> Limit:
+def power_limit(radiated: Callable[[], Design], known: Channels, setup: Setup) -> Limit:
     """The power above which the gain control acts: the budget, or more if the design plans more on these channels."""
     found: list[float] = []
 
     def limit() -> float:
         if not found:
-            planned = relay_power_per_antenna(known.matrices[1], design, setup.hardware.noise_loop, known.impulses)
+            planned = relay_power_per_antenna(known.matrices[1], radiated(), setup.hardware.noise_loop, known.impulses)
             found.append(max(setup.relay_power, float(planned.sum())))
         return found[0]
 

@@ -119,5 +119,8 @@ class Seeds:
 
     def rng(self, stream: Stream, index: int = 0) -> np.random.Generator:
         """A fresh generator for that purpose and, say, block."""
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(self.drop, stream, index))
+        if max(self.seed, self.drop, index) < 2**32:  # the words that NumPy would assemble, in half the time
+            sequence = np.random.SeedSequence(np.array([self.seed, 0, 0, 0, self.drop, stream, index], np.uint32))
+        else:
+            sequence = np.random.SeedSequence(self.seed, spawn_key=(self.drop, stream, index))
         return np.random.Generator(np.random.SFC64(sequence))

@@ -54,8 +54,9 @@ def directions(rule: str, channels: Channels, tx_power: FloatArray, variance: Fl
     A base station that does not reach its UE directly aims at the relay's antenna that it reaches best.
     """
     h, f, own = arrays(channels, channels.all_h).copy(), arrays(channels, channels.f), np.arange(channels.users)
-    nearest = f[:, power(f).sum(axis=(0, 3)).argmax(axis=0), own]
-    h[:, own, own] = np.where(h[:, own, own].any(axis=2, keepdims=True), h[:, own, own], nearest)
+    if not (reached := h[:, own, own].any(axis=2, keepdims=True)).all():
+        nearest = f[:, power(f).sum(axis=(0, 3)).argmax(axis=0), own]
+        h[:, own, own] = np.where(reached, h[:, own, own], nearest)
     unit = tx_power / channels.subcarriers
     return Steering(rule, h * np.sqrt(unit)[:, None], variance * unit, channels.listening).beams
 

@@ -115,7 +115,7 @@ def _assess(
 
 def most_further_antennas(channels: Channels) -> int:
     """The most antennas besides the other UEs' first that listen to one user."""
-    return int(channels.listening[:, channels.users :].sum(axis=1).max())
+    return channels.eve_antennas and int(channels.listening[:, channels.users :].sum(axis=1).max())
 
 
 def check_antennas(scheme: str, users: int, antennas: int, eve_antennas: int = 0) -> None:
