@@ -1,6 +1,7 @@
 """The security gap: how much weaker a listener must be than the UE for a channel code alone to leave it guessing.
 
-It is the UE's SNR at a decoded BER of 1e-4 over the listener's at 0.4. Usage: python security_gap.py
+It is the UE's SNR at a decoded BER of 1e-4 over the listener's at 0.4, to the sweep's step of 0.5 dB.
+Usage: python security_gap.py
 """
 
 from pathlib import Path

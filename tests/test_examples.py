@@ -1,11 +1,13 @@
 """The shipped scenarios and scripts, and the manual."""
 
+import json
 import re
 import runpy
 import sys
 import tomllib
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 import linksim
@@ -49,6 +51,29 @@ def test_the_ladder_climbs_from_the_ideal_to_secret_bits():
     assert (table["lead_margin"] > 0).tolist() == 7 * [True, False, True]
     assert table["column"].tolist() == 18 * ["secrecy_mbps"] + 3 * ["secret_mbps"]
     assert sorted(bar.get_width() for bar in script["draw"](table).axes[0].patches) == sorted(table["mbps"])
+
+
+def test_the_security_gap_lies_between_capacity_and_the_raw_bit_errors():
+    script = runpy.run_path(str(SCENARIOS / "security_gap.py"))
+    keys = {"sweep.coding.rate": [0.5], "sweep.power.snr_db": [-14, -7, 0, 3], "stop.drops": 4}
+    results = linksim.run(script["STUDY"] | keys)
+    ((_, ue_db, listener_db, gap_db),) = script["gaps"](results).to_numpy()
+    # Rate 1/2 needs 0.2 dB with QPSK. The raw BER is 0.4 at −11.9 dB, and the code's punctured bits add errors.
+    assert (0.2 < ue_db <= 3, -11.9 < listener_db < -8) == (True, True)
+    assert script["draw"](results).axes[0].lines[0].get_label() == f"rate 0.50: {gap_db:.1f} dB"
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive", "error::linksim.LinksimWarning")
+def test_the_notebook_reproduces_goel_and_negi():
+    names = {}
+    for cell in json.loads((ROOT / "docs" / "artificial-noise.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+            plt.close("all")
+    table = names["table"]
+    assert table.query("noise_share == 0.5")["closed_form"].tolist() == pytest.approx([3.205, 2.062], abs=1e-3)
+    assert ((table["simulated"] - table["closed_form"]).abs() < table["high"] - table["low"]).all()  # 4 standard errors
+    assert names["best"]["design.noise_share"].tolist() == [0.5, 0.65]
 
 
 def test_the_example_scheme_keeps_the_budget_and_loses_to_water_filling():

@@ -37,6 +37,7 @@ _KEYS = {
     "relay.residual": "Self-interference",
     "relay.clipping_db": "Amplifier headroom",
     "eavesdroppers.receiver": "Eavesdropper",
+    "eavesdroppers.antennas": "Antennas at each eavesdropper",
     "coding.rate": "Code rate",
     "coding.length": "Codeword length",
     "coding.target_bler": "Target BLER",
