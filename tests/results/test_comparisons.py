@@ -140,6 +140,14 @@ def test_a_scheme_that_overspends_is_marked_in_every_comparison(tmp_path):
     assert all("budget" in text for text in [str(results), *(path.read_text() for path in tmp_path.glob("t.*"))])
 
 
+def test_distortion_that_the_relay_forwards_is_not_the_schemes_overspending():
+    def fair(channels, tx_power, relay_power):
+        return linksim.design("joint", channels, tx_power, relay_power)
+
+    results = run(TINY, {"schemes": [fair], "hardware.evm_percent": 12.5, "stop.drops": 4})
+    assert results.summary["relay_over_budget"].isna().all()
+
+
 @pytest.mark.parametrize(
     "keys",
     [
