@@ -1,12 +1,14 @@
 """Reading a curve's drops back from where they are stored."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from copy import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from linksim.errors import InputError, suggest
+from linksim.errors import InputError, LinksimWarning, suggest
 from linksim.numerics.arrays import FloatArray
 from linksim.results.batch import Batch
 from linksim.results.curve import QUANTITIES, Curve, Quantity, Totals, drop_values
@@ -92,3 +94,29 @@ class Reader:
         if column in self._derived and self.drops[index]:
             return [self._derived[column][index]]
         return (batch.records for batch in self.batches(index))
+
+
+def row_values(name: str, given: Any, rows: pd.Index) -> np.ndarray:
+    """What a user's function returned, as numbers or truth values in the order of `blocks`."""
+    if isinstance(given, pd.Series) and len(given) == len(rows):
+        if not given.index.sort_values().equals(rows):
+            raise InputError(f"The function for {name!r} returned a Series with another index. Keep that of `blocks`.")
+        given = given.sort_index()
+    values = np.asarray(given)
+    if values.shape != rows.shape or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"The function for {name!r} returned {values.dtype} of shape {values.shape}. Return a real number for each "
+            f"of the {len(rows)} rows of `blocks`."
+        )
+    if infinite := np.isinf(values).sum():
+        raise InputError(
+            f"{name!r} is infinite in {infinite} of {len(rows)} rows, and has no mean. Avoid dividing by 0."
+        )
+    if missing := np.isnan(values).sum():
+        warnings.warn(
+            f"{name!r} is NaN in {missing} of {len(rows)} rows, which its means leave out. If those are outages, that "
+            "flatters the scheme: .fillna(0) counts them.",
+            LinksimWarning,
+            stacklevel=3,
+        )
+    return values

@@ -20,7 +20,7 @@ from linksim.results.display.comparison import comparison
 from linksim.results.display.measures import User
 from linksim.results.display.words import STEPS, Names
 from linksim.results.labels import labelled, rows_at, sweep_column
-from linksim.results.reader import Reader
+from linksim.results.reader import Reader, row_values
 from linksim.results.statistics import paired_interval
 from linksim.results.store import Store, write_atomically
 
@@ -195,7 +195,7 @@ class Results:
         taken = {*self.summary, *self.blocks, "baseline", "difference"}
         if name not in self.derived and not taken.isdisjoint((name, f"{name}_low", f"{name}_high")):
             raise InputError(f"There is a column {name!r} already. Choose another name.")
-        values = _row_values(name, function(self.blocks.copy()), self.blocks.index)
+        values = row_values(name, function(self.blocks.copy()), self.blocks.index)
         wider = copy(self)
         vars(wider).pop("pooled", None)
         wider._reader, wider.derived = self._reader.with_column(name, values), self.derived | {name: unit}
@@ -356,32 +356,6 @@ class Results:
                 f"baseline_at is {dict(baseline_at)}, which several points have. Add the key swept with it."
             )
         return ((index, places[tuple(row)]) for index, *row in ours[kept].itertuples())
-
-
-def _row_values(name: str, given: Any, rows: pd.Index) -> np.ndarray:
-    """What a user's function returned, as numbers or truth values in the order of `blocks`."""
-    if isinstance(given, pd.Series) and len(given) == len(rows):
-        if not given.index.sort_values().equals(rows):
-            raise InputError(f"The function for {name!r} returned a Series with another index. Keep that of `blocks`.")
-        given = given.sort_index()
-    values = np.asarray(given)
-    if values.shape != rows.shape or values.dtype.kind not in "biuf":
-        raise InputError(
-            f"The function for {name!r} returned {values.dtype} of shape {values.shape}. Return a real number for each "
-            f"of the {len(rows)} rows of `blocks`."
-        )
-    if infinite := np.isinf(values).sum():
-        raise InputError(
-            f"{name!r} is infinite in {infinite} of {len(rows)} rows, and has no mean. Avoid dividing by 0."
-        )
-    if missing := np.isnan(values).sum():
-        warnings.warn(
-            f"{name!r} is NaN in {missing} of {len(rows)} rows, which its means leave out. If those are outages, that "
-            "flatters the scheme: .fillna(0) counts them.",
-            LinksimWarning,
-            stacklevel=3,
-        )
-    return values
 
 
 def doubts_about(results: Results) -> Iterator[str]:
