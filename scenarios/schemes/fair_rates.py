@@ -29,4 +29,5 @@ def fair(channels: linksim.Channels, tx_power: np.ndarray, relay_power: float, l
         problem.solve(solver=cp.CLARABEL)
     if share.value is None:  # infeasible
         return linksim.Design.outage(channels)
-    return linksim.Design.from_blocks(relay, share.value * tx_power)
+    # A solver's zero may be 1e-9. Any positive power is sent, and its bit errors would count.
+    return linksim.Design.from_blocks(relay, np.where(share.value > 1e-5, share.value, 0) * tx_power)
