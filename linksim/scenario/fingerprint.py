@@ -79,7 +79,10 @@ def _parts(value: Any) -> tuple[Any, ...]:
     if isinstance(value, FunctionType):
         if str(value.__globals__.get("__name__")).startswith("linksim."):
             return (value.__qualname__,)  # the model's revision stands for its code
-        return value.__code__, value.__defaults__, *(value.__kwdefaults__ or {}).items(), *_read_by(value)
+        code = value.__code__
+        if code.co_filename == "<dynamic-code>":  # cloudpickle's name, in a worker that runs a study
+            code = code.replace(co_filename=value.__globals__.get("__file__") or "")
+        return code, value.__defaults__, *(value.__kwdefaults__ or {}).items(), *_read_by(value)
     if isinstance(value, type):
         fields = getattr(value, "__dataclass_fields__", {}).values()
         written = [(name, member) for name, member in vars(value).items() if _is_written(value, name, member)]

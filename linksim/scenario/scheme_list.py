@@ -1,5 +1,6 @@
 """The schemes of a study, built-in ones by name and users' functions, and whether they can run."""
 
+import linecache
 import re
 import sys
 import traceback
@@ -97,10 +98,13 @@ def _function_in(module: ModuleType, name: str) -> Scheme:
 def described(error: BaseException) -> str:
     """An exception in one line, with the last place in the user's own code that it passed."""
     text = f"{type(error).__name__}: {error}"
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_library(frame.filename)]
-    for frame in [frame for frame in frames if not frame.filename.startswith("<frozen")][-1:]:
-        source = f": {frame.line}" if frame.line else ""
-        text += f" ({Path(frame.filename).name}, line {frame.lineno}, in {frame.name}{source})"
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        code = frame.f_code  # on its way to a worker, it may have lost its file's name
+        file = frame.f_globals.get("__file__", code.co_filename) if code.co_filename[:1] == "<" else code.co_filename
+        if not is_library(file) and not file.startswith("<frozen"):
+            linecache.checkcache(file)
+            source = linecache.getline(file, line).strip()
+            return f"{text} ({Path(file).name}, line {line}, in {code.co_name}{': ' * bool(source)}{source})"
     return text
 
 

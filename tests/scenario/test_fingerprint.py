@@ -2,6 +2,7 @@
 
 import runpy
 
+import cloudpickle
 import pytest
 
 from linksim.scenario.fingerprint import fingerprint
@@ -81,3 +82,9 @@ def test_a_file_that_was_edited_after_its_import_does_not_speak_for_the_function
 def test_functions_without_a_source_differ_by_their_bytecode():
     first, again, other = (fingerprint(eval(f"lambda x: x + {number}")) for number in (1, 1, 2))
     assert first == again != other
+
+
+def test_it_survives_the_way_to_a_worker(load):
+    scheme, _ = load("def scheme(x):\n    return x + 103\n")
+    sent = fingerprint(cloudpickle.loads(cloudpickle.dumps(scheme)))
+    assert sent == fingerprint(load("\ndef scheme(x):\n    return (x+103)\n")[0])

@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -83,6 +84,13 @@ def test_a_typo_stops_its_scheme_alone_and_the_correction_computes_only_that():
     assert len({path.parent for path in parts()}) == 4
 
 
+def test_a_failure_names_the_same_place_after_its_code_has_travelled():
+    Path("mine.py").write_text(MINE.replace("/ m,", "/ mm,"))
+    flat = cloudpickle.loads(cloudpickle.dumps(linksim.Scenario(schemes="mine.py:flat").schemes["flat"]))
+    with pytest.raises(InputError, match=r"mine.py, line 7, in flat: powers ="):
+        run(TINY, {"schemes": [flat]})
+
+
 def test_an_edit_of_a_module_beside_the_file_counts_and_can_be_undone():
     before, text = run(STUDY, out="out"), Path("aside.py").read_text()
     Path("aside.py").write_text(text.replace("0.5", "0.25"))
@@ -133,3 +141,4 @@ def test_the_cvxpy_example_is_water_filling_until_a_users_rate_binds():
     assert linksim.evaluate(channels, free).secrecy == pytest.approx(best, rel=1e-3)
     assert linksim.evaluate(channels, bound).secrecy.min() == pytest.approx(1.05 * best.min(), rel=1e-4)
     assert not beyond.feasible
+    assert np.array_equal(free.powers > 0, linksim.design("effin", channels, *budgets).powers > 0)
