@@ -75,7 +75,7 @@ def simulate_drops(point: Point, chosen: list[str | Scheme], drops: range) -> li
 def compile_solvers(names: list[str]) -> None:
     """Design for tiny channels, so that this worker compiles the solvers while another compiles the signal path."""
     rng = np.random.default_rng(0)
-    channels = Channels(*(rng.normal(size=(8, *shape)) for shape in ((3, 3), (4, 3), (3, 4))))
+    channels = Channels(rng.normal(size=(8, 3, 3)), rng.normal(size=(8, 4, 3)), rng.normal(size=(8, 3, 4)))
     for name in ("effin", "joint", "optin", "jammer"):
         if name in names:
             schemes.design(name, channels, 100.0, 1000.0)
