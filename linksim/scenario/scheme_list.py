@@ -136,7 +136,7 @@ def check_at(point: Point, scheme: str | Scheme) -> list[str]:
     if isinstance(scheme, str):
         told = setup.antennas.known if needs.statistical else setup.antennas.reporting
         further = max(int((setup.antennas.owners(told) != user).sum()) for user in range(shape.users))
-        options = dict(point.settings.design, station_antennas=shape.station_antennas, eve_antennas=further)
+        options: Any = dict(point.settings.design, station_antennas=shape.station_antennas, eve_antennas=further)
         check_size(scheme, shape.users, shape.subcarriers, shape.antennas, **options)
     if designs_taps(scheme):
         setup.hardware.check_causal(setup.time_domain)
