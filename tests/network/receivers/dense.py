@@ -11,6 +11,7 @@ from linksim.model.numerology import Numerology
 from linksim.network import Drop
 from linksim.network.block import Block
 from linksim.network.path.plan import Payload
+from linksim.network.path.stations import Stations
 from linksim.network.propagation import drop as drop_module
 from linksim.network.receivers.assessment import Assessment
 from linksim.network.relays import causal, ideal
@@ -48,7 +49,7 @@ def random_design(noises=1, gain=1.0):
     return Design.from_blocks(gain * gaussian(rng, 6, 2, 2), powers, 5 * gaussian(rng, 6, 2, noises))
 
 
-def samples(drop, design, symbols=None, noise=None, artificial=None):
+def samples(drop, design, symbols=None, noise=None, artificial=None, stations=None):
     """(J, samples) at the UEs and listeners, with the drop's own symbols and noises or with these."""
     heard, draw = [], Payload.draw
 
@@ -64,6 +65,7 @@ def samples(drop, design, symbols=None, noise=None, artificial=None):
                 (Block, "receive", lambda *_: None),
                 (Block, "_record_formulas", lambda _: None),
                 (Payload, "draw", lambda *arguments: replace(draw(*arguments), symbols=symbols)),
+                (Stations, "_unit_noise", lambda _, node, count: stations[node]),
                 (drop_module, "complex_normal", lambda *_: noise.copy()),
                 (ideal, "complex_normal", chosen_artificial),
                 (causal, "complex_normal", chosen_artificial),
@@ -83,14 +85,17 @@ class Dense:
         during = (length,) if design.taps else (self.count, shape.subcarriers)
         self.silence = {
             "symbols": np.zeros((shape.users, self.count, shape.subcarriers), complex),
-            "noise": np.zeros((shape.antennas + shape.users + shape.listeners, length), complex),
+            "noise": np.zeros((shape.antennas + drop.setup.antennas.count, length), complex),
             "artificial": np.zeros((design.noise.shape[2], *during), complex),
+            "stations": np.zeros((shape.users, 1, self.count, shape.subcarriers), complex),
         }
         noises = self.silence["noise"][: shape.antennas], self.silence["artificial"]
         assessment = under(drop, design).assessment
         with patch.object(Assessment, "of", lambda *_: assessment):  # only to save time
             self.signal = self._responses(self.silence["symbols"][USER])
             self.noise = np.concatenate([*map(self._stationary if design.taps else self._responses, noises)], axis=2)
+            if design.station_noise is not None:
+                self.noise = np.concatenate([self.noise, self._responses(self.silence["stations"])], axis=2)
 
     def _responses(self, part):
         responses = []

@@ -39,12 +39,12 @@ def first_block(drop, design):
     return under(drop, design)
 
 
-def assert_receiver(dense, drop, design, block, exact_sinr):
+def assert_receiver(dense, drop, design, block, exact_sinr, listening=ROWS):
     """The estimates in the samples of a real block, from which the test takes the other users' signals itself."""
     others = block.payload.symbols.copy()
     others[USER] = 0
     received = samples(drop, design) - samples(drop, design, **(dense.silence | {"symbols": others}))
-    for role, rows in ROWS.items():
+    for role, rows in listening.items():
         found = block.detections[role, USER]
         for t in range(dense.count):
             estimates, sinr = dense.estimate(rows, received, t)
@@ -74,6 +74,21 @@ def test_delays_between_samples(delays, prefixes, size, oversampling, exact):
     drop, design = small_drop(delays, prefixes, 3, size=size), random_design(noises=2)
     assert (drop.domain.numerology.oversampling, drop.medium.sampler.half_length > 0) == (oversampling, True)
     assert_receiver(Dense(drop, design), drop, design, first_block(drop, design), exact_sinr=[1])
+
+
+@pytest.mark.parametrize("prefixes", [(3,), (1,)], ids=["within the prefix", "beyond it"])
+def test_unequal_numbers_of_antennas_with_noise_from_the_stations(prefixes, exact):
+    """Four at each station, two at the relay, and three at each eavesdropper, whose noise is not a UE's."""
+    keys = {"network.base_station_antennas": 4, "eavesdroppers.antennas": 3, "eavesdroppers.noise_offset_db": 7}
+    drop, rng, plain = small_drop([0, 1, 3], prefixes, 4, keys), np.random.default_rng(6), random_design()
+    noise = 4 * gaussian(rng, 6, 3, 4, 1) * np.array([0, 1, 1])[:, None, None]
+    design = Design.from_beams(plain.beams * gaussian(rng, 6, 3, 4), plain.relay, plain.noise, noise)
+    dense, block = Dense(drop, design), first_block(drop, design)
+    listening = {Role.EVE: [5, 7, 10, 12, 15, 17], Role.OUTSIDE: [3, 4, 8, 9, 13, 14]}
+    for role, rows in listening.items():
+        gained = dense.bits(rows, 3) - dense.bits(rows, 2)
+        assert block.assessment.eavesdroppers[role]._sequences[USER].information == pytest.approx(gained, rel=1e-7)
+    assert_receiver(dense, drop, design, block, [2], listening)
 
 
 def test_moving_ues(exact, monkeypatch):
