@@ -33,10 +33,15 @@ nav:
   - Start: index.md
   - tutorial.md
   - Studies: [scenarios.md, results.md, figures.md, clusters.md]
-  - The system: [model.md, channels.md, own-channels.md, relay.md, channel-knowledge.md, eavesdroppers.md]
+  - The system: [model.md, channels.md, own-channels.md, relay.md, radios.md, channel-knowledge.md, eavesdroppers.md]
   - Schemes: [schemes.md, causal.md, real-cell.md, paper.md]
   - Codes: [codes.md, link-adaptation.md, wiretap.md]
   - Methods:
+      - methods/sampling.md
+      - methods/relay.md
+      - methods/oscillators.md
+      - methods/waveform-eavesdropper.md
+      - methods/measured-rates.md
       - methods/channel-models.md
       - methods/channel-files.md
       - methods/csi.md
