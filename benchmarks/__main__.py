@@ -10,6 +10,7 @@ NAMES: tuple[str, ...] = (
     "schemes",
     "causal",
     "eavesdropper",
+    "radios",
     "codes",
     "scaling",
     "processes",

@@ -31,11 +31,17 @@ def main() -> None:
         totals = np.zeros(3)
         for drop in range(_DROPS):
             keys = _CORNER | {"network.relay_antennas": antennas}
-            steady, offset = (linksim.replay(keys | {"hardware.frequency_offset_hz": hz}, scheme, drop) for hz in (0, 100))
+            steady, offset = (
+                linksim.replay(keys | {"hardware.frequency_offset_hz": hz}, scheme, drop) for hz in (0, 100)
+            )
             exact = exact_leakage(offset.channels, offset.design, 100 / 15e3)
             totals += steady.blocks["leakage"].sum(), exact.sum(), offset.blocks["leakage"].sum()
         detail = "without the offset {:.1f} bit, exact {:.1f}, bound {:.1f}".format(*totals / _DROPS)
-        show(f"`leakage` of `{scheme}`, N = {antennas}, at 100 Hz over the exact one", detail, totals[2] / max(totals[1], 1e-9))
+        show(
+            f"`leakage` of `{scheme}`, N = {antennas}, at 100 Hz over the exact one",
+            detail,
+            totals[2] / max(totals[1], 1e-9),
+        )
 
 
 def exact_leakage(channels: linksim.Channels, design: linksim.Design, offset: float) -> FloatArray:

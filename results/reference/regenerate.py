@@ -106,6 +106,14 @@ def plots(name: str, results: linksim.Results) -> list[Plot]:
             return [partial(total, "secrecy_mbps"), partial(total, "secret_mbps")]
         case "ber_curves":
             return [partial(sweep, "ber", by="ofdm.modulation")]
+        case "ber_offset" | "ber_phase_noise":
+            return [partial(sweep, "ber", by=list(results.swept)[1])]
+        case "real_radios":
+            evm = "hardware.evm_percent"
+            return [
+                partial(titled, partial(total, "secrecy_mbps", evm), {"relay.aclr_db": 45}),
+                partial(titled, partial(total, "secrecy_mbps", "relay.aclr_db"), {evm: 3.5}),
+            ]
         case "secrecy_outage":
             return [partial(sweep, "secrecy_outage", by="secrecy.target_rate")]
         case "relay_map":

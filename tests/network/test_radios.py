@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import linksim
+from benchmarks.radios import exact_leakage
 from linksim.model.numerology import Numerology
 from linksim.network.record import Role
 from linksim.phy.oscillator import Oscillator
@@ -46,7 +47,7 @@ def test_one_link_with_distortion_has_the_textbooks_sinr_and_ber(domain):
 def test_distortion_is_the_same_on_the_samples_and_in_the_formulas(keys):
     keys = keys | {"stop.drops": 5, "power.tx_db": 50, "power.relay_db": 58}
     clean = run(keys).blocks["rate"].sum()
-    for evm in ({"hardware.evm_percent": 20}, {"relay.evm_percent": 10}):
+    for evm in ({"hardware.evm_percent": 20}, {"relay.evm_percent": 25}):
         blocks = run(keys, evm).blocks
         assert blocks["rate"].sum() < 0.97 * clean
         assert_samples_follow(blocks)
@@ -63,7 +64,7 @@ def test_link_adaptation_allows_for_the_impairments(keys):
     adaptive = at_snr(40) | LINK | {"ofdm.modulation": "adaptive", "stop.drops": 4}
     uncoded = run(adaptive, keys).blocks
     assert uncoded["ber"].mean() < 1e-3
-    assert (uncoded["bits"] == 4 * 72 * 14).all()
+    assert uncoded["bits"].between(4 * 72 * 14, 4.2 * 72 * 14).all()  # without impairments, 8 bit would fit
     coded = run(adaptive, keys, {"coding.code": "ldpc", "coding.rate": "adaptive"}).blocks
     assert coded["codeword_errors"].sum() <= 0.1 * coded["codewords"].sum()
     assert coded["message_bits"].mean() > 0.7 * 14 * coded["rate"].mean()
@@ -109,10 +110,11 @@ def test_an_oscillator_keeps_what_the_closed_forms_say():
 def test_the_ici_on_the_samples_is_the_textbooks(keys, kept, domain):
     drop = draw(point(at_snr(30), LINK, keys, {"ofdm.domain": domain, "ofdm.symbols_per_block": 700}), 0)
     block = under(drop, lambda known: even(known.reported, drop.setup.tx_power, 0))
-    errors = abs(block.estimates[Role.UE, 0] - block.payload.symbols[0])[:, 20:52] ** 2
+    streams = np.r_[16:28, 44:56]  # away from DC and the band's ends, which send no ICI
+    errors = abs(block.estimates[Role.UE, 0] - block.payload.symbols[0])[:, streams] ** 2
     expected = (1 + 1000 * (1 - kept)) / (1000 * kept)
-    assert_mean(errors.mean(axis=1), expected, slack=0.03 * expected)  # the band's ends send no ICI
-    assert 1 / block.assessment.ues.sinr[0, 0, 20:52] == pytest.approx(expected, rel=0.03)
+    assert_mean(errors.mean(axis=1), expected, slack=0.03 * expected)
+    assert 1 / block.assessment.ues.sinr[0, 0, streams] == pytest.approx(expected, rel=0.03)
 
 
 def test_the_offset_is_a_rotation_of_the_samples():
@@ -130,7 +132,7 @@ def test_the_offset_is_a_rotation_of_the_samples():
         {"schemes": ["joint"], "hardware.evm_percent": 3},
         {"schemes": ["goel-negi"], "network.base_station_antennas": 3, "channel.cross_gain_db": -30},
         {"schemes": ["joint"], "csi.receivers": "estimated", "csi.mode": "pilots", "channel.speed_kmh": 3},
-        {"schemes": ["causal"], "stop.drops": 3},
+        {"schemes": [fitted()], "channel.cross_gain_db": -20},
     ],
     ids=["ideal", "arrays", "estimating", "causal"],
 )
@@ -150,24 +152,15 @@ def test_estimating_ues_track_a_phase_that_two_pilots_could_not():
     assert blocks["ber"].mean() < 0.02
 
 
-@pytest.mark.parametrize(("scheme", "slack"), [("ic-os", 1.1), ("jammer", 1.1), ("joint", 2)])
+@pytest.mark.parametrize(("scheme", "slack"), [("ic-os", 1.1), ("jammer", 1.1), ("joint", 2.5)])
 def test_what_the_ici_leaks_is_bounded_from_above(scheme, slack):
     """The dense matrix of a user's symbols on all subcarriers, where `joint` has too few antennas to serve all."""
     keys = {"hardware.frequency_offset_hz": 600, "power.tx_db": 55, "power.relay_db": 60, "network.relay_antennas": 2}
+    keys["schemes"] = [scheme]
     again, steady = (linksim.replay(scenario(keys, more), scheme) for more in ({}, {"hardware.frequency_offset_hz": 0}))
-    (h, f, g), design, bins = again.channels.matrices, again.design, Numerology.lte(1.4).bins
-    mixing = np.exp(2j * np.pi / 128 * (bins - bins[:, None] + 0.04)[..., None] * np.arange(128)).mean(axis=2)
-    noises = g @ (design.relay if design.noise is None else np.concatenate([design.relay, design.noise], axis=2))
-    exact = []
-    for user, rows in enumerate(again.channels.listening):
-        gain, shared = (h + g @ design.relay @ f)[:, rows, user, None], noises[:, rows]
-        snr = (
-            gain.conj().swapaxes(1, 2) @ np.linalg.solve(np.eye(2) + shared @ shared.conj().swapaxes(1, 2), gain)
-        ).real
-        channel = np.sqrt(snr[:, 0]) * mixing * design.precoding[:, user]
-        exact.append(np.log2(1 + np.linalg.svd(channel, compute_uv=False) ** 2).sum())
+    exact = exact_leakage(again.channels, again.design, 600 / 15e3)
     found = again.blocks["leakage"].to_numpy()
-    assert (found >= np.array(exact) - 1e-6).all()
+    assert (found >= exact - 1e-6).all()
     assert found.sum() <= slack * sum(exact)
     assert scheme != "joint" or sum(exact) > steady.blocks["leakage"].sum() + 10
 

@@ -102,7 +102,7 @@ def test_symbols_interfere_as_in_continuous_time(bandwidth, late_s):
         grid = np.zeros((2, 2, len(bins)), complex)
         grid[0, 0, m] = 1
         signal = domain.modulate(grid, range(1, 3))
-        heard = domain.demodulate(domain.propagate(hop, signal, signal[:, :0]), range(1, 3))[1]
+        heard = domain.demodulate(domain.propagate([hop], signal, signal[:, :0], range(1, 3)), range(1, 3))[1]
         heard[0, m] -= hop.response[1, 0, m]
         total += np.sum(np.abs(heard) ** 2) / np.mean(np.abs(hop.response[1, 0]) ** 2) / len(sent)
     assert abs(10 * np.log10(total / interference_in_continuous_time(late_s, bins))) < 0.5

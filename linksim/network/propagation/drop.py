@@ -39,8 +39,9 @@ class Drop:
 
     @property
     def distorted(self) -> bool:
-        """Whether the samples hold what the formulas do not: clipping, or ISI."""
-        return self.domain.overruns_prefix or self.setup.saturation_power is not None
+        """Whether the samples hold what the formulas do not: clipping, ISI, or the bursts in which phase noise comes."""
+        setup = self.setup
+        return self.domain.overruns_prefix or setup.saturation_power is not None or setup.radios.linewidth_hz > 0
 
     @property
     def reports_differ(self) -> bool:
