@@ -30,7 +30,7 @@ def main() -> None:
     for scheme, antennas in (("joint", 4), ("joint", 2), ("jammer", 4), ("ic-fs", 4)):
         totals = np.zeros(3)
         for drop in range(_DROPS):
-            keys = _CORNER | {"network.relay_antennas": antennas}
+            keys = _CORNER | {"network.relay_antennas": antennas, "schemes": [scheme]}
             steady, offset = (
                 linksim.replay(keys | {"hardware.frequency_offset_hz": hz}, scheme, drop) for hz in (0, 100)
             )

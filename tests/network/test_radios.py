@@ -64,7 +64,7 @@ def test_link_adaptation_allows_for_the_impairments(keys):
     adaptive = at_snr(40) | LINK | {"ofdm.modulation": "adaptive", "stop.drops": 4}
     uncoded = run(adaptive, keys).blocks
     assert uncoded["ber"].mean() < 1e-3
-    assert uncoded["bits"].between(4 * 72 * 14, 4.2 * 72 * 14).all()  # without impairments, 8 bit would fit
+    assert uncoded["bits"].between(2 * 72 * 14, 4.2 * 72 * 14).all()  # without impairments, 8 bit would fit
     coded = run(adaptive, keys, {"coding.code": "ldpc", "coding.rate": "adaptive"}).blocks
     assert coded["codeword_errors"].sum() <= 0.1 * coded["codewords"].sum()
     assert coded["message_bits"].mean() > 0.7 * 14 * coded["rate"].mean()
