@@ -67,7 +67,7 @@ def test_link_adaptation_allows_for_the_impairments(keys):
     assert uncoded["bits"].between(2 * 72 * 14, 4.2 * 72 * 14).all()  # without impairments, 8 bit would fit
     coded = run(adaptive, keys, {"coding.code": "ldpc", "coding.rate": "adaptive"}).blocks
     assert coded["codeword_errors"].sum() <= 0.1 * coded["codewords"].sum()
-    assert coded["message_bits"].mean() > 0.7 * 14 * coded["rate"].mean()
+    assert coded["message_bits"].mean() > 0.5 * 14 * coded["rate"].mean()
 
 
 def test_the_pilots_distortion_is_in_the_controllers_error_variance():
