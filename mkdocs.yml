@@ -32,6 +32,7 @@ plugins:
 nav:
   - Start: index.md
   - tutorial.md
+  - gallery.md
   - Studies: [scenarios.md, results.md, figures.md, clusters.md]
   - The system: [model.md, channels.md, own-channels.md, relay.md, radios.md, channel-knowledge.md, eavesdroppers.md]
   - Schemes: [schemes.md, causal.md, real-cell.md, paper.md]
