@@ -43,14 +43,30 @@ def test_a_shipped_scenario_runs_and_has_a_figure(path):
 
 def test_the_ladder_climbs_from_the_ideal_to_secret_bits():
     script = runpy.run_path(str(SCENARIOS / "ladder.py"))
+    rungs, variants, cell = script["RUNGS"], script["VARIANTS"], dict(script["IDEAL"])
+    cells = [cell := cell | changes for changes in rungs.values()]
+    for each in cells + [cell | changes for changes, _ in variants.values()]:
+        assert not any(linksim.Scenario(script["equipped"](name, each)).cautions for name in script["CONTENDERS"])
+
+    # A short climb on a narrow carrier, with the costliest rungs left out.
     script["IDEAL"].update({"ofdm.lte_bandwidth_mhz": None, "ofdm.subcarriers": 12, "ofdm.symbols_per_block": 7})
+    for rung in list(rungs)[1:-1]:
+        del rungs[rung]
+    for name in list(variants):
+        variants[name] = {"power.tx_dbm": 30}, ("jammer", "nothing")
+    del variants["100 dB of isolation"]
     table = script["climb"](2, Path("ladder"))
-    relay = table["mbps"][::3].to_numpy()
-    assert relay[0] > relay[1] > relay[2] > relay[-1] > 0
-    assert table["lead"][::3].to_numpy() == pytest.approx(relay - table["mbps"][1::3].to_numpy())
-    assert (table["lead_margin"] > 0).tolist() == 7 * [True, False, True]
-    assert table["column"].tolist() == 18 * ["secrecy_mbps"] + 3 * ["secret_mbps"]
-    assert sorted(bar.get_width() for bar in script["draw"](table).axes[0].patches) == sorted(table["mbps"])
+    ideal, real = (table[table["case"] == rung].set_index("contender") for rung in rungs)
+    assert (ideal["mbps"] > real["mbps"]).all()
+    assert ideal["mbps"]["relay"] > ideal["mbps"]["jammer"] > ideal["mbps"]["nothing"]
+    assert real["lead"].to_numpy() == pytest.approx(real["mbps"] - real["mbps"]["jammer"])
+    assert (set(ideal["column"]), set(real["column"]), real["served"].max() > 0) == (
+        {"secrecy_mbps"},
+        {"secret_mbps"},
+        True,
+    )
+    assert [bar.get_width() for bar in script["draw_verdict"](table).axes[0].patches] == list(real["mbps"])
+    assert len(script["draw_ladder"](table).axes[0].containers) == 5
 
 
 def test_the_security_gap_lies_between_capacity_and_the_raw_bit_errors():

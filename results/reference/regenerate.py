@@ -147,11 +147,12 @@ def write_scenario(name: str) -> None:
 
 
 def write_ladder() -> None:
-    """The table and the figure of the ladder's script."""
+    """The table and the figures of the ladder's script."""
     script = runpy.run_path(str(SCENARIOS / "ladder.py"))
     ladder = script["climb"](script["DROPS"], HERE.parent / "ladder")
     ladder.to_csv(HERE / "ladder.csv", index=False, float_format="%.4g")
-    (HERE / "ladder.png").write_bytes(render(script["draw"](ladder), "png"))
+    for name in ("ladder", "verdict"):
+        (HERE / f"{name}.png").write_bytes(render(script[f"draw_{name}"](ladder), "png"))
 
 
 def write_security_gap() -> None:

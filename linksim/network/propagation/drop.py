@@ -39,7 +39,7 @@ class Drop:
 
     @property
     def distorted(self) -> bool:
-        """Whether the samples hold what the formulas do not: clipping, ISI, or the bursts in which phase noise comes."""
+        """Whether the samples hold what the formulas do not: clipping, ISI, or the bursts of phase noise."""
         setup = self.setup
         return self.domain.overruns_prefix or setup.saturation_power is not None or setup.radios.linewidth_hz > 0
 
