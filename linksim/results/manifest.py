@@ -21,7 +21,7 @@ from linksim.scenario.sweep import swept_values
 # Raise it when the layout of the files changes, and keep reading every earlier one.
 FORMAT_VERSION = 1
 # Raise it when the same seed gives other numbers, so that old and new drops are never mixed: it is part of their keys.
-MODEL_REVISION = 3
+MODEL_REVISION = 4
 # Keys whose stored value is linksim's choice or a hash, and may be another in another revision.
 _DERIVED = ("ofdm.domain", "channel.file", "channel.source")
 _CHANGED = {
