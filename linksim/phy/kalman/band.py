@@ -19,6 +19,8 @@ class Band:
 
     def response(self, taps: ComplexArray) -> ComplexArray:
         """(..., B): the frequency response of (..., any number) taps."""
+        if taps.shape[-1] <= self.size:
+            return self.spectrum(taps, np.arange(taps.shape[-1]), gain=self.size**0.5)
         periods = -(-taps.shape[-1] // self.size)
         return fft.fft(taps, periods * self.size).take(periods * self.bins, axis=-1, mode="wrap")
 

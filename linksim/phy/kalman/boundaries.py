@@ -45,8 +45,7 @@ class Boundary:
 
     @classmethod
     def of(cls, sources: Sources, prefix: int) -> "Boundary":
-        taps, count = sources.taps, sources.with_prefix
-        late = max(taps.shape[2] - 1 - prefix, _last(taps[:, count:]), 0)
+        taps, count, late = sources.taps, sources.with_prefix, sources.late(prefix)
         head = Transient.of(taps[:, :count], sources.ports("sent")[:count], prefix + late, start=-prefix)
         forwarded = np.zeros((0, 0), complex)
         if count < taps.shape[1]:
@@ -90,10 +89,6 @@ def _add_upper(matrix: ComplexArray, part: ComplexArray, places: IntArray) -> No
         target, source = matrix[places[row]], part[row]
         for column in range(row, len(places)):
             target[np.uintp(places[column])] += source[np.uintp(column)]
-
-
-def _last(taps: ComplexArray) -> int:
-    return int(np.flatnonzero(taps.any(axis=(0, 1))).max(initial=0))
 
 
 def _without_prefix(sources: Sources, prefix: int, late: int) -> tuple[Transient, ComplexArray]:

@@ -1,12 +1,16 @@
 """What the FFT window leaves unknown of a symbol."""
 
-from functools import cached_property
+from functools import cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from linksim.numerics.arrays import ComplexArray, FloatArray, join, power
+from linksim.numerics.algebra import row_power
+from linksim.numerics.arrays import ComplexArray, FloatArray, join, kernel
+from linksim.numerics.lanes import WIDTH, Lanes, conj, root, spread, squared
+from linksim.numerics.rows import load, store
 from linksim.numerics.stacks import add_product, adjoint, multiply
+from linksim.numerics.tiles import Tile, Tiles, inner, scratch, tile
 from linksim.phy.kalman.boundaries import Boundary
 from linksim.phy.kalman.sources import Sources
 from linksim.phy.kalman.transients import Transient, spans_of
@@ -26,31 +30,20 @@ class BinPosterior:
     """
 
     def __init__(self, sources: Sources, following: Sources, known: bool) -> None:
-        self.sources, self.spectra, self.nats = sources, sources.spectra(following), 0.0
+        self.sources, self.spectra, self._known = sources, sources.spectra(following), known
         self.times = sources.band.times(max(sources.reach, following.reach))
-        _, unknowns, bins = sources.response.shape
-        root = np.repeat(np.eye(unknowns, dtype=complex)[..., None], bins, axis=2)
-        root[0, 0] = not known
-        explained, self._gains = np.zeros(bins), []
-        for response in sources.response:
-            seen = multiply(response[None], root)
-            snr = power(seen[0]).sum(axis=0)
-            shared = multiply(root, adjoint(seen))
-            add_product(shared, seen * (-1 / (1 + snr + np.sqrt(1 + snr))), root)
-            explained += power(shared[0, 0]) / (1 + snr)
-            self._gains.append(shared * (1 / (1 + snr)))
-            self.nats += float(np.log1p(snr).sum())
-        self._root = root
-        self.explained: FloatArray = explained[sources.subcarriers]
-        self.unexplained: FloatArray = power(root[0]).sum(axis=0)[sources.subcarriers]
-        self._kept: dict[Boundary | tuple[tuple[Transient, ...], ...], ComplexArray] = {}
         self._correlation: ComplexArray | None = None
+        explained, unexplained, *snrs = self._condition()
+        self.nats = float(np.log1p(snrs).sum())
+        self.explained: FloatArray = explained[sources.subcarriers]
+        self.unexplained: FloatArray = unexplained[sources.subcarriers]
+        self._kept: dict[Boundary | tuple[tuple[Transient, ...], ...], ComplexArray] = {}
 
     def mean(self, spectra: ComplexArray) -> ComplexArray:
         """(Z, T, B): the unknowns' means, for the (d, T, B) spectra of some windows."""
-        mean = np.zeros((len(self._root), *spectra.shape[1:]), complex)
+        mean = np.zeros((self.spectra.shape[1], *spectra.shape[1:]), complex)
         for spectrum, response, gain in zip(spectra, self.sources.response, self._gains, strict=True):
-            add_product(gain, spectrum - multiply(response[None], mean), mean)
+            add_product(gain[:, None], spectrum - multiply(response[None], mean), mean)
         return mean
 
     def covariance(self, left: tuple[Transient, ...], right: tuple[Transient, ...]) -> ComplexArray:
@@ -94,13 +87,85 @@ class BinPosterior:
         self._kept.clear()
         self._correlation = None
 
-    @cached_property
-    def _with_symbol(self) -> ComplexArray:
-        """(Q, 1, B): the covariance of the ports' spectra with the symbol."""
-        return multiply(self.spectra, multiply(self._root, adjoint(self._root[:1])))
+    def _condition(self) -> FloatArray:
+        """Set the gains and the ports' covariances. Returns (2 + d, B): the two shares, and each receiver's SNR."""
+        response, band, ports = self.sources.response, self.sources.band, len(self.spectra)
+        (receivers, unknowns, bins), (later, earlier) = response.shape, _lower_triangle(ports)
+        self._gains, self._with_symbol = np.empty_like(response), np.empty((ports, 1, bins), complex)
+        cross, figures = np.empty((len(later), bins), complex), np.empty((2 + receivers, bins))
+        work = scratch((unknowns, unknowns), (1, unknowns), (ports, unknowns))
+        _update(response, self.spectra, self._known, self._gains, figures, self._with_symbol, cross, work)
+        lower = band.waveform(cross, self.times, gain=band.size**-0.5)
+        self._correlation = np.empty((ports, ports, len(self.times)), complex)
+        self._correlation[earlier, later] = lower.take(-np.arange(len(self.times)), axis=1).conj()
+        self._correlation[later, earlier] = lower
+        return figures
 
     def _block(self, a: Transient, b: Transient) -> ComplexArray:
         if self._correlation is None:
-            band, spread = self.sources.band, multiply(self.spectra, self._root)
-            self._correlation = band.waveform(multiply(spread, adjoint(spread)), self.times, gain=band.size**-0.5)
+            self._condition()
+        assert self._correlation is not None
         return a.covariance(b, self._correlation)
+
+
+_lower_triangle = cache(np.tril_indices)
+
+
+@kernel
+def _update(
+    response: ComplexArray,
+    spectra: ComplexArray,
+    known: bool,
+    gains: ComplexArray,
+    figures: FloatArray,
+    with_symbol: ComplexArray,
+    cross: ComplexArray,
+    work: tuple[Tiles, ...],
+) -> None:
+    """Fill in the arguments from `gains` on. `cross` is the lower triangle of the ports' covariance, row by row.
+
+    For the square root S, a receiver's row r and s = r S, the update is S ← S − S sᴴ s / (1 + |s|² + √(1 + |s|²)).
+    """
+    square_root, seen, ports = tile(work, 0)
+    unknowns = seen.columns
+    for m in range(0, response.shape[2], WIDTH):
+        for z in range(unknowns):
+            for c in range(unknowns):
+                square_root[z, c] = 1.0 if z == c and (z > 0 or not known) else 0.0
+        explained = spread(0.0)
+        for r in range(len(response)):
+            _times(response, r, m, square_root, seen, 0)
+            snr = row_power(seen, 0)
+            shrink, scale = 1 / (1 + snr + root(1 + snr)), 1 / (1 + snr)
+            store(figures, (2 + r, m), snr)
+            for z in range(unknowns):
+                shared = _inner_product(square_root, z, seen, 0)
+                store(gains, (r, z, m), shared * scale)
+                if z == 0:
+                    explained += squared(shared) * scale
+                for c in range(unknowns):
+                    square_root[z, c] -= shared * shrink * seen[0, c]
+        store(figures, (0, m), explained)
+        store(figures, (1, m), row_power(square_root, 0))
+        for p in range(ports.rows):
+            _times(spectra, p, m, square_root, ports, p)
+            store(with_symbol, (p, 0, m), _inner_product(ports, p, square_root, 0))
+            for q in range(p + 1):
+                store(cross, (p * (p + 1) // 2 + q, m), _inner_product(ports, p, ports, q))
+
+
+@inner
+def _times(matrices: ComplexArray, row: int, m: int, right: Tile, out: Tile, place: int) -> None:
+    """Set a row of `out` to a row of a stack, from bin m on, times `right`."""
+    for z in range(right.rows):
+        entry = load(matrices, (row, z, m))
+        for c in range(right.columns):
+            out[place, c] = entry * right[z, c] + (out[place, c] if z else spread(0j))
+
+
+@inner
+def _inner_product(left: Tile, row: int, right: Tile, other: int) -> Lanes:
+    total = spread(0j)
+    for c in range(left.columns):
+        total += left[row, c] * conj(right[other, c])
+    return total

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linksim.model.numerology import Numerology
-from linksim.numerics.arrays import ComplexArray, FloatArray, remembered
+from linksim.numerics.arrays import ComplexArray, FloatArray, power, remembered
 from linksim.phy.kalman.boundaries import Boundary
 from linksim.phy.kalman.posterior import BinPosterior
 from linksim.phy.kalman.smoother import smooth
@@ -22,13 +22,24 @@ from linksim.phy.kalman.transients import Transient
 _STATIC_LEAD, _MOVING_LEAD = 28, 4
 # Two steps on static channels are taken for the same once their pivots differ by less, in nats and in all.
 _SETTLED = 0.01
+# Moving channels have hardly moved while no antenna's taps have changed by more than this share of their amplitude,
+# and their window tells much the same while its information on a subcarrier has changed by less, in nats rms.
+_HARDLY_MOVED, _MUCH_THE_SAME = 0.2, 0.5
 # A moving block's steps are kept for its receiver if they fit into this, and are otherwise made again.
 MOST_KEPT_BYTES = 160 << 20
 
 
 class _Pass(NamedTuple):
-    bits: float
-    shares: list[tuple[FloatArray, FloatArray, FloatArray]]
+    """What the receiver's steps give.
+
+    Attributes:
+        windows: (T or 1, 2, M), the shares of the symbols' variance that the windows explain, and that they leave.
+        boundaries: for some symbols, (2, M), the shares of the latter that the boundaries before and after explain.
+        steps: unless they are too large to keep.
+    """
+
+    windows: FloatArray
+    boundaries: dict[int, FloatArray]
     steps: list[Step] | None
 
 
@@ -56,11 +67,13 @@ class SymbolSequence:
     def information(self) -> float:
         """Bit per symbol in an endless sequence, or in a moving block that is part of one."""
         if self._states > 1:
-            return self._moving.bits
+            return self._moving[0] / math.log(2)
         free, given = self._bracket(0)
         noise = _mean_slot(given, self._carrier)
         del given  # its matrices go before the others are made
-        return (_mean_slot(free, self._carrier) - noise) / math.log(2)
+        nats = _mean_slot(free, self._carrier) - noise
+        _ = self._static  # the receiver takes what it needs of those, and frees the rest
+        return nats / math.log(2)
 
     def block_information(self) -> float:
         """Bit in the block with both of its outer boundaries, between symbols that are known."""
@@ -73,51 +86,80 @@ class SymbolSequence:
     def shares(self) -> tuple[FloatArray, FloatArray]:
         """(T, M) each: the shares of the symbols' variance that the receiver explains, and that it leaves.
 
-        On static channels a symbol in the middle stands for all, except for a first one that lacks its boundary.
+        The windows' part is each symbol's own. The boundaries' is computed for some symbols, and linear in between.
         """
-        if self._states > 1:
-            parts = np.array(self._moving.shares)
-        else:
-            steps, middle = self._static, min(len(self._symbols) // 2, 5)
-            parts = np.array([steps[middle].shares(steps[middle + 1])] * len(self._symbols))
-            if not self._after_silence:
-                parts[0] = steps[0].shares(steps[1])
-            for step in {*steps}:
-                step.forget()
-        explained, unexplained, later = parts.swapaxes(0, 1)
+        windows, boundaries, _ = self._receiver
+        symbols, known = np.arange(len(self._symbols)), [*boundaries]
+        weights = np.transpose([np.interp(symbols, known, unit) for unit in np.eye(len(known))])
+        own, later = weights @ np.stack([*boundaries.values()], axis=1)
         later[-1] = 0  # the boundary after the last symbol belongs to the next block
-        return np.maximum(explained + later, 0), np.maximum(unexplained - later, 1e-16)
+        gained = (own + later) * windows[:, 1]
+        return np.maximum(windows[:, 0] + gained, 0), np.maximum(windows[:, 1] - gained, 1e-16)
 
     def estimate(self, samples: ComplexArray) -> ComplexArray:
         """(T, M): the linear MMSE estimates from the block's (d, ·) samples, up to the boundary after each symbol."""
         starts = [
             self._carrier.start(symbol) - self._carrier.start(self._symbols.start) for symbol in self._symbols[1:]
         ]
-        kept = self._moving.steps if self._states > 1 else self._static
-        steps = kept or self._steps(False, self._after_silence)
+        steps = self._receiver.steps or self._steps(False, self._after_silence)
         return smooth(np.split(samples, starts, axis=1), steps, self._carrier.subcarriers)
 
-    @cached_property
-    def _static(self) -> list[Step]:
-        """The receiver's steps, and one more. Any others are freed."""
-        steps = [*islice(self._steps(False, self._after_silence), len(self._symbols) + 1)]
-        self._next.clear()
-        return steps
+    @property
+    def _receiver(self) -> _Pass:
+        return self._moving[1] if self._states > 1 else self._static
 
     @cached_property
-    def _moving(self) -> _Pass:
-        """All in one pass, since each symbol has matrices of its own, and they are large."""
-        free, given = (islice(steps, _MOVING_LEAD, None) for steps in self._bracket(-_MOVING_LEAD))
-        nats, shares, kept, merged = [], [], [], False
-        for _, (step, after) in zip(self._symbols, pairwise(self._steps(False, self._after_silence)), strict=False):
+    def _static(self) -> _Pass:
+        """A symbol in the middle stands for all, except for a first one that lacks its boundary."""
+        steps = [*islice(self._steps(False, self._after_silence), len(self._symbols) + 1)]
+        self._next.clear()
+        middle = min(len(self._symbols) // 2, 5)
+        boundaries = {} if self._after_silence else {0: _by_boundaries(steps[0], steps[1])}
+        boundaries[1] = _by_boundaries(steps[middle], steps[middle + 1])
+        for step in {*steps}:
+            step.forget()
+        return _Pass(np.array([_by_window(steps[0])]), boundaries, steps)
+
+    @cached_property
+    def _moving(self) -> tuple[float, _Pass]:
+        """The nats per symbol too, all in one pass, since each symbol has matrices of its own, and they are large."""
+        span, (free, given) = self._steady_span(), self._bracket(-_MOVING_LEAD)
+        free, given = islice(free, _MOVING_LEAD, None), islice(given, _MOVING_LEAD, None)
+        if span > _MOVING_LEAD:
+            given = self._held(span)
+        nats, windows, boundaries, kept, merged = 0.0, [], {}, [], False
+        steps = pairwise(self._steps(False, self._after_silence))
+        for t, (step, after) in zip(range(self._states), steps, strict=False):
             counted = step if merged else next(free)
             merged = merged or counted.distance(step) < _SETTLED
-            nats.append(counted.nats - next(given).nats)
-            shares.append(step.shares(after))
+            nats += counted.boundary_nats - next(given).boundary_nats - np.log(step.posterior.unexplained).sum()
+            windows.append(_by_window(step))
+            last = max(boundaries, default=0)
+            change = np.mean(np.log(after.posterior.unexplained / windows[last][1]) ** 2)
+            if t in (0, 1, self._states - 1) or t - last >= span or change > _MUCH_THE_SAME**2:
+                boundaries[t] = _by_boundaries(step, after)
             step.forget()
             if _bytes(step) * self._states < MOST_KEPT_BYTES:
                 kept.append(step)
-        return _Pass(float(np.mean(nats)) / math.log(2), shares, kept if len(kept) == self._states else None)
+        return nats / self._states, _Pass(np.array(windows), boundaries, kept if len(kept) == self._states else None)
+
+    def _steady_span(self) -> int:
+        """The symbols over which the channels hardly move, at the pace of the first two."""
+        first, second = (self._sources_of(state).taps for state in (0, 1))
+        length = min(first.shape[2], second.shape[2])
+        change, size = (power(x).sum(axis=(0, 2)) for x in (second[..., :length] - first[..., :length], first))
+        return int(_HARDLY_MOVED / math.sqrt(max(*(change / np.maximum(size, 1e-300)), 1e-20)))
+
+    def _held(self, span: int) -> Iterator[Step]:
+        """The steps with the symbols known, on channels that stand still in the middle of runs of at most that span.
+
+        They see noise alone. Unlike a neutralized signal, that changes no faster than the channels themselves.
+        """
+        for run in np.array_split(np.arange(self._states), -(-self._states // span)):
+            sources = self._make_sources(int(run[len(run) // 2]))
+            still = SymbolSequence([sources].__getitem__, 1, self._carrier, self._symbols, True)
+            steps = still._steps(True, after_silence=True, first=int(run[0]) - _MOVING_LEAD)
+            yield from islice(steps, _MOVING_LEAD, _MOVING_LEAD + len(run))
 
     def _bracket(self, first: int) -> tuple[Iterator[Step], Iterator[Step]]:
         """The steps with the symbols unknown and known, begun so that their difference falls towards its limit."""
@@ -171,6 +213,14 @@ def turning_boundary_nats(sources: Sources, phase: float) -> float:
             boundary.add_to_shared(covariance, posterior.covariance(boundary.tails, boundary.tails))
             nats += sign * times * log_determinant(signed_cholesky(covariance, boundary.added))
     return nats / len(sources.prefixes)
+
+
+def _by_window(step: Step) -> tuple[FloatArray, FloatArray]:
+    return step.posterior.explained, step.posterior.unexplained
+
+
+def _by_boundaries(step: Step, after: Step) -> FloatArray:
+    return np.array(step.shares(after)) / step.posterior.unexplained
 
 
 def _mean_slot(steps: Iterator[Step], carrier: Numerology) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 
 import numpy as np
-from scipy import fft
 
 from linksim.numerics.arrays import ComplexArray
 from linksim.numerics.stacks import multiply
@@ -22,16 +21,17 @@ def smooth(symbols: list[ComplexArray], steps: Iterable[Step], subcarriers: int)
     before: tuple[Step, ComplexArray] | None = None
     tail: ComplexArray | float = 0.0
     for times, run in _runs(steps, len(symbols)):
-        posterior, corrections = run[0].posterior, _Corrections()
+        posterior, band, corrections = run[0].posterior, run[0].posterior.sources.band, _Corrections()
         windows = np.stack([symbols[t][:, step.boundary.prefix :] for t, step in zip(times, run, strict=True)], axis=1)
-        means = posterior.mean(fft.fft(windows, norm="ortho").take(posterior.sources.band.bins, axis=2))
+        means = posterior.mean(band.spectrum(windows, np.arange(band.size)))
         estimates[times] = means[0][:, posterior.sources.subcarriers]
-        waveforms = posterior.sources.band.waveform(multiply(posterior.spectra, means), posterior.times)
+        waveforms = band.waveform(multiply(posterior.spectra, means), posterior.times)
         heads, tails = _rows([step.boundary.heads for step in run], waveforms), _rows([s.tails for s in run], waveforms)
         for t, step, head, own_tail in zip(times, run, heads, tails, strict=True):
             innovation = step.boundary.observed(symbols[t]) - head
             innovation[step.boundary.shared] -= tail
-            innovation = step.boundary.weights * step.solve(innovation)
+            innovation = step.solve(innovation)
+            innovation[step.boundary.added :] *= -1
             if before:
                 corrections.add(t - 1, *before, step.solve(innovation, adjoint=True)[step.boundary.shared])
             before, tail = (step, innovation), own_tail + step.coupling @ innovation
@@ -56,7 +56,8 @@ class _Corrections:
             innovation: its boundary's rows, less their prediction, times diag(weights) L⁻¹.
             pull: the next boundary's, times the inverse of their covariance, in the rows that the tails reach.
         """
-        own = step.solve(innovation - step.boundary.weights * (pull.conj() @ step.coupling).conj(), adjoint=True)
+        predicted = (pull.conj().astype(step.coupling.dtype) @ step.coupling).conj()
+        own = step.solve(innovation - step.boundary.weights * predicted, adjoint=True)
         rows = np.append(own, pull)
         spans = spans_of(step.boundary.heads + step.tails)
         self._pulls[step.posterior][t] = {transient: rows[span] for transient, span in spans.items()}

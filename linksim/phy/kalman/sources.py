@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import takewhile
+from itertools import accumulate, takewhile
 
 import numpy as np
 
@@ -59,8 +59,10 @@ class Sources:
         `white` has the taps of any further antennas, which each send a white noise of their own.
         """
         groups = taps if white is None else [*taps, white]
-        length = max(group.shape[2] for group in groups)
-        joined = np.concatenate([np.pad(group, ((0, 0), (0, 0), (0, length - group.shape[2]))) for group in groups], 1)
+        ends = [*accumulate(group.shape[1] for group in groups)]
+        joined = np.zeros((len(groups[0]), ends[-1], max(group.shape[2] for group in groups)), complex)
+        for group, end in zip(groups, ends, strict=True):
+            joined[:, end - group.shape[1] : end, : group.shape[2]] = group
         if to_relay is not None and (to_relay := _trimmed(to_relay)).shape[2] - 1 <= min(carrier.prefixes):
             to_relay = None
         size, (antennas, unknowns, subcarriers) = carrier.fft_size, mixing.shape
@@ -97,6 +99,11 @@ class Sources:
         """No two samples that count in a boundary are further apart."""
         return max(self.prefixes) + max(self.taps.shape[2], 0 if self.to_relay is None else self.to_relay.shape[2])
 
+    def late(self, prefix: int) -> int:
+        """The samples at the start of the window that are not periodic."""
+        white = self.taps[:, self.with_prefix :]
+        return max(self.taps.shape[2] - 1 - prefix, _trimmed(white).shape[2] - 1 if white.size else 0)
+
     @cached_property
     def response(self) -> ComplexArray:
         """(d, Z, B): from the unknowns to the FFT, if every antenna's waveform were periodic."""
@@ -107,7 +114,9 @@ class Sources:
 
         The last d are what the receivers would hear through the taps of the following symbol, which the tail meets.
         """
-        return np.concatenate([*self._groups.values(), *([] if following is self else [following.response])])
+        *groups, heard = self._groups.values()
+        own = [heard] if following is not self and self.late(min(self.prefixes)) else []
+        return np.concatenate([*groups, *own, following.response])
 
     def ports(self, group: str | int) -> IntArray:
         """Where some of them are among the `spectra`.

@@ -82,7 +82,9 @@ class Transient:
         For the blocks of a Hermitian matrix, the other terms are the conjugates of those of the opposite block.
         """
         weights = self._expanded(weights if other.basis is None else weights @ other.basis.conj().T)
-        backwards = along_diagonals(weights[::-1, ::-1].copy(), self.taps.shape[1], other.taps.shape[1])
+        backwards = along_diagonals(
+            np.array(weights[::-1, ::-1], complex, order="C"), self.taps.shape[1], other.taps.shape[1]
+        )
         lags = self._filtered_adjoint((backwards @ other._flat_taps[::-1].copy())[::-1])
         lags[0] /= 2
         _add_at(correlation, self._in_correlation(other, correlation), lags)
@@ -108,7 +110,7 @@ class Transient:
         return _convolved(self.taps, inputs).reshape(-1, inputs.shape[2])
 
     def _filtered_adjoint(self, outputs: ComplexArray) -> ComplexArray:
-        backwards = outputs.reshape(*self.taps.shape[:2], -1)[::-1].copy()
+        backwards = np.array(outputs.reshape(*self.taps.shape[:2], -1)[::-1], complex, order="C")
         return _convolved(np.conjugate(self.taps.transpose(0, 2, 1), order="C"), backwards)[::-1]
 
     def _reduced(self, rows: ComplexArray) -> ComplexArray:

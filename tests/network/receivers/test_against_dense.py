@@ -33,6 +33,7 @@ def exact(monkeypatch):
     monkeypatch.setattr(sequence, "_MOVING_LEAD", 0)
     monkeypatch.setattr(sequence, "_STATIC_LEAD", 2)
     monkeypatch.setattr(sequence, "_SETTLED", 0)
+    monkeypatch.setattr(sequence, "_HARDLY_MOVED", 0)
 
 
 def first_block(drop, design):
