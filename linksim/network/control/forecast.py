@@ -28,10 +28,15 @@ class Forecast:
     def __init__(self, knowledge: Knowledge, drop: Drop, report: Report) -> None:
         self._knowledge, self._drop, self._report = knowledge, drop, report
 
-    def assess(self, plan: Plan, count: int) -> Iterator[Assessment]:
+    @property
+    def moves(self) -> bool:
+        """Whether the true blocks' channels change from symbol to symbol."""
+        return self._drop.medium.moving
+
+    def assess(self, plan: Plan, count: int, moving: bool = False) -> Iterator[Assessment]:
         """That many fresh blocks, or if the report leaves no doubt, the true one at each place that it takes in a slot.
 
-        Blocks in which the relay would oscillate are passed over, since no result counts one.
+        They are static unless `moving`. Those in which the relay would oscillate are passed over, as results do.
         """
         drop, setup, serves = self._drop, self._drop.setup, self._report.serves
         if self._certain:
@@ -41,9 +46,10 @@ class Forecast:
             return
         oscillations = 0
         while count:
-            seeds, states = self._seeds(), [self._posterior.draw(self._rng)]
+            seeds, served = self._seeds(), count % len(serves)
+            states = self._posterior.draw_moving(self._rng, served) if moving else [self._posterior.draw(self._rng)]
             try:
-                block = Transmission.of(plan, setup, drop.domain, states, serves[count % len(serves)].symbols, seeds)
+                block = Transmission.of(plan, setup, drop.domain, states, serves[served].symbols, seeds)
             except DesignError:
                 if (oscillations := oscillations + 1) > _MOST_OSCILLATIONS:
                     raise

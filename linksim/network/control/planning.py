@@ -23,7 +23,7 @@ from linksim.phy.codes.packing import pack
 from linksim.schemes.solvers.uncertainty import expected_sinr
 
 # Monte Carlo samples for each choice. Every choice has its own: it would look too good on those that it was made for.
-_MODULATION_DRAWS, _RATE_DRAWS, _LEAKAGE_DRAWS, _TRIAL_DRAWS = 16, 48, 96, 4
+_MODULATION_DRAWS, _RATE_DRAWS, _TRIAL_DRAWS = 16, 48, 4
 # One stream in so many tracks the common phase, as NR's densest PT-RS does.
 _PHASE_PILOT_SPACING = 24
 
@@ -122,6 +122,6 @@ def _secret_bits(plan: Plan, forecast: Forecast, setup: Setup) -> tuple[int, ...
     assert setup.transport.wiretap is not None
     packings = [code and pack(code, plan.bits[user], setup.symbols_per_block) for user, code in enumerate(plan.codes)]
     carried = {user: packing.message_bits for user, packing in enumerate(packings) if packing}
-    needed = likely_random_bits(forecast.assess(plan, _LEAKAGE_DRAWS), list(carried), setup.transport.wiretap)
+    needed = likely_random_bits(forecast, plan, list(carried), setup.transport.wiretap)
     spare = {user: carried[user] - random for user, random in zip(carried, needed, strict=True)}
     return tuple(math.floor(spare[user]) if spare.get(user, 0) > 0 else 0 for user in range(setup.shape.users))

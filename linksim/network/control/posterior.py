@@ -37,7 +37,7 @@ class ChannelPosterior:
         if not setup.feedback.pilots:
             estimates[2] = estimates[2] * setup.numerology.delay_response(setup.hardware.timing_mismatch_s)
         if medium.sampler is None:  # the medium adds the turn that a timing mismatch gives
-            turns = self._state(*map(np.ones_like, estimates)).matrices
+            turns = self._states(*(np.ones_like(x)[None] for x in estimates))[0].matrices
             estimates = [x / turn[:, 0, 0] for x, turn in zip(estimates, turns, strict=True)]
         self._links: list[_Subcarriers | _Multipath] = []
         for index, (estimate, gains) in enumerate(zip(estimates, medium.gains, strict=True)):
@@ -51,7 +51,11 @@ class ChannelPosterior:
                 self._links.append(_Multipath(estimate, precision, gains, medium.sampler, delays_s))
         blocks = len(report.serves)
         correlations = evidence.correlations or [np.ones((1, 1, blocks))] * 2
-        self._kept = [_padded(_by_block(each, blocks), len(medium.gains.h), "edge") for each in correlations]
+        self._correlations = [
+            _padded(each, len(medium.gains.h), "edge").reshape(len(medium.gains.h), each.shape[1], blocks, -1)
+            for each in correlations
+        ]
+        self._kept = [np.copysign(np.sqrt(np.mean(x**2, axis=-1)), x.mean(axis=-1)) for x in self._correlations]
 
     def draw(self, rng: np.random.Generator) -> State:
         """One state, at the mean square age of one of the blocks."""
@@ -60,28 +64,45 @@ class ChannelPosterior:
 
     def draw_aged(self, rng: np.random.Generator, h_kept: _Kept = 0.0, g_kept: _Kept = 0.0) -> State:
         """One whose h and g have those correlations with the evidence, and new RF chains unless pilots saw them."""
-        setup = self._setup
         h, f, g = (links.draw(rng, share) for links, share in zip(self._links, (h_kept, 1.0, g_kept), strict=True))
-        if not setup.feedback.pilots:
-            receive, transmit = setup.hardware.draw_chains(rng, setup.shape.antennas)
-            f, g = f * receive[:, None, None], g * transmit[:, None]
-        return self._state(h, f, g)
+        return self._through_chains(rng, h[None], f, g[None])[0]
 
-    def _state(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> State:
-        """From the gains of the links that the controller knows of."""
+    def draw_moving(self, rng: np.random.Generator, block: int) -> list[State]:
+        """The states at each symbol of one of the blocks, for links with paths.
+
+        What the evidence leaves open has two Gaussian parts: its value in the block's middle, and its slope.
+        """
+        setup, (h_links, f_links, g_links) = self._setup, self._links
+        offsets = np.arange(setup.symbols_per_block) - setup.symbols_per_block // 2
+        with_middle, moving = setup.feedback.correlation(offsets * setup.numerology.symbol_s), []
+        for links, correlations in zip((h_links, g_links), self._correlations, strict=True):
+            assert isinstance(links, _Multipath)
+            kept = correlations[:, :, block]
+            middle = kept[..., offsets == 0]
+            shared = (with_middle - kept * middle) / np.sqrt(np.maximum(1 - middle**2, _LEAST_ERROR))
+            shared = np.clip(shared, -np.sqrt(1 - kept**2), np.sqrt(1 - kept**2))
+            slope = np.sign(offsets) * np.sqrt(np.maximum(1 - kept**2 - shared**2, 0))
+            moving.append(links.draw_mixtures(rng, np.stack([kept, shared, slope])))
+        return self._through_chains(rng, moving[0], f_links.draw(rng, 1.0), moving[1])
+
+    def _through_chains(
+        self, rng: np.random.Generator, h: ComplexArray, f: ComplexArray, g: ComplexArray
+    ) -> list[State]:
+        if not self._setup.feedback.pilots:
+            receive, transmit = self._setup.hardware.draw_chains(rng, self._setup.shape.antennas)
+            f, g = f * receive[:, None, None], g * transmit[:, None]
+        return self._states(h, f[None], g)
+
+    def _states(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> list[State]:
+        """From the gains (states, rx, tx, ·) of the links that the controller knows of."""
         h, g = (_padded(gains, self._setup.shape.rows) for gains in (h, g))
-        return self._medium.states_of(h[None], f[None], g[None])[0]
+        return self._medium.states_of(h, f, g)
 
 
 def _padded(links: np.ndarray, rows: int, mode: Literal["constant", "edge"] = "constant") -> np.ndarray:
-    """(rows, tx, ·), with zeros or copies of the last row for the antennas that are missing."""
-    return links if len(links) == rows else np.pad(links, ((0, rows - len(links)), (0, 0), (0, 0)), mode)
-
-
-def _by_block(correlations: FloatArray, blocks: int) -> FloatArray:
-    """(rx, tx, blocks): the root mean square over each block's symbols, with the sign of their mean."""
-    correlations = correlations.reshape(*correlations.shape[:2], blocks, -1)
-    return np.copysign(np.sqrt(np.mean(correlations**2, axis=-1)), correlations.mean(axis=-1))
+    """(..., rows, tx, ·), with zeros or copies of the last row for the antennas that are missing."""
+    missing = rows - links.shape[-3]
+    return np.pad(links, [(0, 0)] * (links.ndim - 3) + [(0, missing), (0, 0), (0, 0)], mode) if missing else links
 
 
 def _precision(drop: Drop, gains: FloatArray, link: int) -> FloatArray:
@@ -134,6 +155,11 @@ class _Multipath:
         error, change = complex_normal(rng, (2, *self._mean.shape))
         reported = self._mean + (self._root @ error[..., None])[..., 0]
         return self._prior * (kept * reported + np.sqrt(1 - kept**2) * change)
+
+    def draw_mixtures(self, rng: np.random.Generator, weights: FloatArray) -> ComplexArray:
+        """(S, rx, tx, P): sums of the gains as measured and of two unrelated ones, with the weights (3, rx, tx, S)."""
+        parts = np.stack([self.draw(rng, kept) for kept in (1.0, 0.0, 0.0)])
+        return np.sum(np.moveaxis(weights, -1, 0)[..., None] * parts, axis=1)
 
 
 def _condition(factor: ComplexArray, prior: FloatArray) -> tuple[ComplexArray, ComplexArray]:

@@ -99,12 +99,17 @@ class Assessment:
         """What each coalition can learn of a user's whole block."""
         return [exposure for each in dict.fromkeys(self.eavesdroppers.values()) for exposure in each.exposure(user)]
 
-    @cached_property
+    @property
     def window_snr(self) -> FloatArray:
-        """(coalitions, K, M): the SNRs in their FFT windows at the block's start, whatever else they keep."""
+        """(coalitions, K, M): `window_snrs` at the block's start."""
+        return self.window_snrs[:, 0]
+
+    @cached_property
+    def window_snrs(self) -> FloatArray:
+        """(coalitions, S, K, M): the SNRs in their FFT windows, whatever else they keep."""
         groups = [rows for role in self.antennas.listening for rows in self.antennas.coalitions(role)]
-        snrs = [WindowEavesdroppers(self.transmission, rows).sinr[0] for rows in groups]
-        return np.reshape(snrs, (len(groups), *self.transmission.plan.bits.shape))
+        snrs = [WindowEavesdroppers(self.transmission, rows).sinr for rows in groups]
+        return np.reshape(snrs, (len(groups), len(self.transmission.states), *self.transmission.plan.bits.shape))
 
     @cached_property
     def _stronger(self) -> "Assessment | None":

@@ -102,3 +102,25 @@ def test_doubtful_and_idle_histories_are_named():
     late = scenario(WALKING, PILOTS, {"channel.model": "etu"})
     assert any("csi.history" in caution and "cyclic prefix" in caution for caution in late.cautions)
     assert "csi.history has no effect" in scenario({"csi.history": 4}).cautions[0]
+
+
+def test_a_moving_sample_errs_and_changes_as_the_true_block_does(monkeypatch):
+    ratios, learn = [], controller.learn
+
+    def spy(history):
+        known, drop, report = learn(history), history[-1].drop, history[-1].report
+        drawn = ChannelPosterior(known.evidence, drop, report).draw_moving(np.random.default_rng(len(ratios)), 1)
+        figures = []
+        for states in (drawn, drop.medium.states(report.serves[1].symbols)):
+            h = np.array([state.matrices[0] for state in states])
+            figures.append(
+                [np.mean(abs(x) ** 2) for x in (h[0] - known.expected.h, h[-1] - known.expected.h, h[-1] - h[0])]
+            )
+        ratios.append(figures)
+        return known
+
+    monkeypatch.setattr(controller, "learn", spy)
+    periods = {"csi.report_period_blocks": 2, "ofdm.blocks_per_drop": 2, "csi.feedback_delay_ms": 0}
+    run(NARROW, WALKING, periods, {"csi.error_db": -50, "schemes": ["ic-fs"], "stop.drops": 25})
+    for drawn, true in np.transpose(ratios, (2, 1, 0)):
+        assert_mean((drawn - true) / true.mean(), 0)
