@@ -103,7 +103,7 @@ def _waveform_bytes(point: Point, sampler: Sampler) -> int:
         rows, tail = together * (max(air.prefixes) + 2 * late) + 2 * late, together * sampler.length + late
         ports = 1 + together + shape.antennas * (4 if late else 1)
         step, bins = 16 * rows * (rows + tail), 16 * ports * (1 + shape.antennas) * air.fft_size
-        each = 16 * step + 6 * bins
+        each = 16 * step + 3 * bins
         if setup.feedback.doppler_hz:
             each += 2 * min(setup.symbols_per_block * (step + 3 * bins), MOST_KEPT_BYTES)
         total += shape.users * receivers // together * each

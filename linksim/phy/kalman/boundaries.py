@@ -4,20 +4,26 @@ If every waveform were periodic in the window, the problem would split into one 
 rows: the prefix, and the window's first samples if earlier symbols reach them. It lacks the periodic version of those
 samples, and a row is taken away by adding it with the weight −1. Interference in the relay's own FFT is handled in the
 same way, on the rows which say that the relay's noise is white.
+
+A causal relay rings for long, but in few modes. Outside their span the true samples equal the periodic ones, and the
+rows that are added cancel those that are taken away. So both are kept within that span alone.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import hankel
+from scipy.linalg import hankel, lapack, qr
 
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, kernel, plain_complex, power
+from linksim.numerics.stacks import adjoint, multiply
 from linksim.phy.kalman.sources import Sources
 from linksim.phy.kalman.transients import Transient, along_diagonals
 
 # A variance that makes a row count for nothing.
 _UNKNOWN = 1e30
+# From so many late rows on, they are reduced to the modes that ring, but for a rest of this variance on any sample.
+_MANY_LATE_ROWS, _INAUDIBLE = 128, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,7 @@ class Boundary:
         forwarded: the covariance that white noise sent during the prefix gives the receivers' own rows.
         unknown: for the shared rows, variances that stand for a previous symbol of which nothing is known.
         prefix, late: the samples of the prefix, and those of the window that are not periodic.
+        modes: if given, the late rows are replaced by their products with its orthonormal columns.
     """
 
     heads: tuple[Transient, ...]
@@ -42,6 +49,7 @@ class Boundary:
     unknown: FloatArray
     prefix: int
     late: int
+    modes: ComplexArray | None = None
 
     @classmethod
     def of(cls, sources: Sources, prefix: int) -> "Boundary":
@@ -65,7 +73,21 @@ class Boundary:
         at_head, at_tail = (
             tuple(transient for transient in transients if transient.rows) for transients in (added + removed, tails)
         )
-        return cls(at_head, at_tail, shared, sum(counts), counts[0], forwarded, unknown, prefix, late)
+        whole = cls(at_head, at_tail, shared, sum(counts), counts[0], forwarded, unknown, prefix, late)
+        if forwarded.size and late > prefix and late * len(taps) >= _MANY_LATE_ROWS:
+            modes = _ringing_modes(sources, prefix, late)
+            return whole._within(modes) if 0 < 2 * modes.shape[1] < len(modes) else whole
+        return whole
+
+    def _within(self, modes: ComplexArray) -> "Boundary":
+        """That of a causal relay, with its late rows reduced."""
+        head, periodic = (replace(transient, basis=modes) for transient in self.heads)
+        tail = replace(self.tails[0], basis=modes[: self.tails[0].rows - self.added + len(modes)])
+        forwarded, added = head.reduced(head.reduced(self.forwarded).conj().T), head.rows
+        shared, unknown, rows = np.arange(added), np.full(added, _UNKNOWN), added + periodic.rows
+        return Boundary(
+            (head, periodic), (tail,), shared, rows, added, forwarded, unknown, self.prefix, self.late, modes
+        )
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -77,9 +99,12 @@ class Boundary:
 
     def observed(self, samples: ComplexArray) -> ComplexArray:
         """The rows' values, for the (d, ·) samples of a symbol. Those of the rows about the relay's noise are 0."""
-        values, end = np.zeros(self.rows, complex), self.prefix + self.late
-        values[: len(samples) * end] = samples[:, :end].T.ravel()
-        values[self.added : self.added + len(samples) * self.late] = samples[:, self.prefix : end].T.ravel()
+        early, late = samples[:, : self.prefix].T.ravel(), samples[:, self.prefix : self.prefix + self.late].T.ravel()
+        if self.modes is not None:
+            late = (late.conj() @ self.modes).conj()
+        values = np.zeros(self.rows, complex)
+        values[: len(early) + len(late)] = np.concatenate([early, late])
+        values[self.added : self.added + len(late)] = late
         return values
 
 
@@ -101,6 +126,23 @@ def _without_prefix(sources: Sources, prefix: int, late: int) -> tuple[Transient
     )
     steps = np.hstack([begins, ends]) @ np.hstack([begins, -ends]).conj().T
     return white, along_diagonals(steps, len(taps), len(taps))
+
+
+def _ringing_modes(sources: Sources, prefix: int, late: int) -> ComplexArray:
+    """An orthonormal basis for the late samples less their periodic version, by a pivoted Cholesky factorization.
+
+    That difference is made of tails: of white noise from the window's start, and of symbols from the prefix's.
+    """
+    band, ports, receivers = sources.band, sources.spectra(sources), len(sources.taps)
+    correlation = band.waveform(multiply(ports, adjoint(ports)), band.times(sources.reach), gain=band.size**-0.5)
+    tail = sources.tail.covariance(sources.tail, correlation)
+    total, earlier = (
+        tail[: late * receivers, : late * receivers].copy("F"),
+        tail[prefix * receivers :, prefix * receivers :],
+    )
+    total[: len(earlier), : len(earlier)] += earlier
+    factor, order, rank, _ = lapack.zpstrf(total, tol=_INAUDIBLE, lower=True, overwrite_a=True)
+    return qr(np.tril(factor[:, :rank]), mode="economic", check_finite=False)[0][np.argsort(order)]
 
 
 def _at_relay(sources: Sources, beyond: ComplexArray, prefix: int) -> tuple[Transient, Transient, Transient]:

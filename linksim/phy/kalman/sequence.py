@@ -24,7 +24,7 @@ _STATIC_LEAD, _MOVING_LEAD = 28, 4
 _SETTLED = 0.01
 # Moving channels have hardly moved while no antenna's taps have changed by more than this share of their amplitude,
 # and their window tells much the same while its information on a subcarrier has changed by less, in nats rms.
-_HARDLY_MOVED, _MUCH_THE_SAME = 0.2, 0.5
+_HARDLY_MOVED, _MUCH_THE_SAME = 0.35, 1.0
 # A moving block's steps are kept for its receiver if they fit into this, and are otherwise made again.
 MOST_KEPT_BYTES = 160 << 20
 

@@ -22,7 +22,7 @@ class Transient:
     Attributes:
         taps: (n, r, P).
         ports, starts: (P,) each. An input is that port from that sample on, counted from the start of the FFT window.
-        basis: if given, the rows are replaced by their products with its orthonormal columns.
+        basis: if given, as many of the last rows as it has are replaced by their products with its columns.
     """
 
     taps: ComplexArray
@@ -55,11 +55,15 @@ class Transient:
 
     @property
     def rows(self) -> int:
-        return self.taps.shape[0] * self.taps.shape[1] if self.basis is None else self.basis.shape[1]
+        return len(self._flat_taps) - (0 if self.basis is None else len(self.basis) - self.basis.shape[1])
+
+    def reduced(self, rows: ComplexArray) -> ComplexArray:
+        """(rows, ·), from the (n · r, ·) samples."""
+        return rows if self.basis is None else _last_rows_through(self.basis.conj().T, rows)
 
     def samples(self, waveforms: ComplexArray, symbols: IntArray) -> ComplexArray:
         """(rows, symbols), for some of the T symbols of the ports' (Q, T, W) waveforms."""
-        return self._reduced(self._filtered(waveforms.take(self._in_waveforms(waveforms, symbols))))
+        return self.reduced(self._filtered(waveforms.take(self._in_waveforms(waveforms, symbols))))
 
     def add_samples_adjoint(self, rows: ComplexArray, waveforms: ComplexArray, symbols: IntArray) -> None:
         """Add to `waveforms` what the adjoint of `samples` makes of (rows, symbols) values."""
@@ -73,15 +77,15 @@ class Transient:
         own = self._with_first_inputs(other, correlation)
         others = own if other is self else other._with_first_inputs(self, correlation)
         left, right = np.hstack([self._flat_taps, own]), np.hstack([others, other._flat_taps])
-        total = along_diagonals(right.conj() @ left.T, other.taps.shape[1], self.taps.shape[1]).T
-        return self._reduced(total if other.basis is None else total @ other.basis)
+        total = along_diagonals(right.conj() @ left.T, other.taps.shape[1], self.taps.shape[1])
+        return self.reduced((total if other.basis is None else _last_rows_through(other.basis.T, total)).T)
 
     def add_covariance_adjoint(self, other: "Transient", weights: ComplexArray, correlation: ComplexArray) -> None:
         """Add to `correlation` what the adjoint of `covariance` makes of a matrix, in the terms of other's first input.
 
         For the blocks of a Hermitian matrix, the other terms are the conjugates of those of the opposite block.
         """
-        weights = self._expanded(weights if other.basis is None else weights @ other.basis.conj().T)
+        weights = self._expanded(weights if other.basis is None else other._expanded(weights.conj().T).conj().T)
         backwards = along_diagonals(
             np.array(weights[::-1, ::-1], complex, order="C"), self.taps.shape[1], other.taps.shape[1]
         )
@@ -113,11 +117,14 @@ class Transient:
         backwards = np.array(outputs.reshape(*self.taps.shape[:2], -1)[::-1], complex, order="C")
         return _convolved(np.conjugate(self.taps.transpose(0, 2, 1), order="C"), backwards)[::-1]
 
-    def _reduced(self, rows: ComplexArray) -> ComplexArray:
-        return rows if self.basis is None else self.basis.conj().T @ rows
-
     def _expanded(self, rows: ComplexArray) -> ComplexArray:
-        return rows if self.basis is None else self.basis @ rows
+        """The adjoint of `reduced`."""
+        return rows if self.basis is None else _last_rows_through(self.basis, rows)
+
+
+def _last_rows_through(matrix: ComplexArray, rows: ComplexArray) -> ComplexArray:
+    kept = len(rows) - matrix.shape[1]
+    return np.concatenate([rows[:kept], matrix @ rows[kept:]])
 
 
 def spans_of(transients: tuple[Transient, ...]) -> dict[Transient, slice]:

@@ -9,7 +9,7 @@ from linksim import Design
 from linksim.network import Drop, Threat
 from linksim.network.record import Role
 from linksim.network.relays.causal import OversampledMedium
-from linksim.phy.kalman import sequence
+from linksim.phy.kalman import boundaries, sequence
 from tests.helpers import under
 from tests.network.receivers.dense import USER, Dense, bits, random_design, samples, small_drop
 from tests.oracle import gaussian
@@ -132,8 +132,10 @@ def test_an_echo_round_the_ideal_relay():
         assert abs(without.record[FIELDS[role]][USER] - gained) > 0.05
 
 
-def test_a_causal_relay_with_an_echo():
+@pytest.mark.parametrize("reduced", [False, True])
+def test_a_causal_relay_with_an_echo(reduced, monkeypatch):
     """Its impulse responses end 40 dB under the noise, and the third symbol has not quite forgotten the start."""
+    monkeypatch.setattr(boundaries, "_MANY_LATE_ROWS", 1 if reduced else 10**6)
     keys = {"relay.isolation_db": 30, "relay.residual": "echo"}
     rng, drop = np.random.default_rng(5), small_drop([0, 1], (3,), 4, keys, size=24).sampled_by(OversampledMedium)
     relay, noise, powers = gaussian(rng, 2, 2, 2), 3 * gaussian(rng, 2, 2, 1), random_design().powers
@@ -143,6 +145,8 @@ def test_a_causal_relay_with_an_echo():
     others[USER] = 0
     received = samples(drop, design) - samples(drop, design, **(dense.silence | {"symbols": others}))
     for role, rows in ROWS.items():
+        steps = block.assessment.eavesdroppers[role]._sequences[USER]._static.steps
+        assert (steps[0].boundary.modes is not None) == reduced
         gained = dense.bits(rows, 4) - dense.bits(rows, 3)
         assert block.record[FIELDS[role]][USER] == pytest.approx(gained, abs=0.02)
         assert (block.detections[role, USER].sinr[0] <= 1.001 * dense.estimate(rows, received, 0)[1]).all()

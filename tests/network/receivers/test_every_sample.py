@@ -12,7 +12,7 @@ import linksim
 from linksim import InputError, LinksimWarning
 from linksim.network import simulate
 from linksim.network.record import Role
-from linksim.phy.kalman import sequence
+from linksim.phy.kalman import sequence, step
 from linksim.scenario import size
 from linksim.study.work import designer, draw, simulate_drops
 from tests.helpers import TINY, assert_mean, assessed, at_snr, even, point, run
@@ -179,6 +179,28 @@ def test_ues_that_hardly_move_leak_as_still_ones_do():
     assert frozen.eavesdroppers[Role.EVE].information == pytest.approx(still["leakage"], rel=1e-3)
 
 
+@pytest.mark.parametrize(("scheme", "tx_db"), [("effin", 36), ("joint", 70), ("jammer", 60)])
+def test_what_is_held_or_interpolated_while_ues_move_is_close_to_each_symbols_own(scheme, tx_db, monkeypatch):
+    keys = {"channel.speed_kmh": 30, "channel.model": "eva", "power.tx_db": tx_db, "power.relay_db": tx_db + 10}
+    found = first_block(scheme, keys).record
+    monkeypatch.setattr(sequence, "_HARDLY_MOVED", 0)
+    exact = first_block(scheme, keys).record
+    assert (found["leakage"] != exact["leakage"]).any()
+    assert found["leakage"] == pytest.approx(exact["leakage"], rel=1e-3)
+    errors = "predicted_eve_bit_errors"
+    assert found[errors] == pytest.approx(exact[errors], abs=1e-3 * exact["bits"].max())
+
+
+def test_single_precision_at_its_limit_gives_the_leakage_of_double(monkeypatch):
+    keys = {"channel.model": "eva", "ofdm.lte_bandwidth_mhz": 5, "power.tx_db": 54, "power.relay_db": 64}
+    single = first_block("effin", keys).record
+    monkeypatch.setattr(step, "_SINGLE_UP_TO", 0)
+    double = first_block("effin", keys).record
+    assert (single["leakage"] != double["leakage"]).any()
+    assert single["leakage"] == pytest.approx(double["leakage"], rel=1e-4)
+    assert single["eve_bit_errors"] == pytest.approx(double["eve_bit_errors"], rel=1e-3)
+
+
 def test_every_place_in_a_slot_and_every_size_of_burst_gets_its_own_prefixes():
     keys = WAVEFORM | at_snr(40) | {"channel.cross_gain_db": 0, "ofdm.modulation": "64qam", "channel.model": "flat"}
     keys |= {"ofdm.symbols_per_block": 3, "ofdm.blocks_per_drop": 8, "stop.drops": 1}
@@ -234,10 +256,10 @@ def test_the_estimate_of_its_memory_is_generous_but_not_wild(keys, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     monkeypatch.setattr(size, "MAX_DROP_BYTES", 3 * peak)
-    size.refuse_excess(at)
+    size.refuse_excess(at, linksim.schemes.traits("effin"))
     monkeypatch.setattr(size, "MAX_DROP_BYTES", int(0.9 * peak))
     with pytest.raises(InputError, match="a block needs about"):
-        size.refuse_excess(at)
+        size.refuse_excess(at, linksim.schemes.traits("effin"))
 
 
 def test_powers_beyond_its_precision_fail_the_drop_and_say_why():
