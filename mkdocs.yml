@@ -46,6 +46,8 @@ nav:
       - methods/channel-models.md
       - methods/channel-files.md
       - methods/csi.md
+      - methods/schemes.md
+      - methods/robust.md
       - methods/link-adaptation.md
       - methods/wiretap-bound.md
       - methods/intervals.md

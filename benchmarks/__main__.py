@@ -19,7 +19,7 @@ NAMES: tuple[str, ...] = (
     "secret_bits",
     "ceiling",
 )
-_OWN_TABLES = ("shares", "rivals", "leakage")
+_OWN_TABLES = ("shares", "rivals", "objectives", "leakage")
 NAMES += _OWN_TABLES
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
