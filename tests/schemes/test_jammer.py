@@ -136,3 +136,12 @@ def test_the_eavesdroppers_mean_snr_includes_the_error_in_h():
         moment = np.outer(signal, signal.conj()) + np.diag(variances[others, i])
         snr = np.trace(np.linalg.solve(np.eye(2) + jamming @ jamming.conj().T, moment)).real
         assert overheard[i, m] == pytest.approx(40 * snr)
+
+
+@pytest.mark.parametrize("options", [{"evm": 0.01}, {"objective": "secret-bits"}])
+def test_a_single_link_is_jammed_for_an_unknown_listener_under_any_goal(options):
+    rng = np.random.default_rng(9)
+    link = rayleigh(rng, 1, 32, 3)
+    truth = Channels(link.h, link.f, link.g, eve_h=gaussian(rng, 32, 1, 1), eve_g=gaussian(rng, 32, 1, 3))
+    rates = evaluate(truth, design("jammer", link, 1e4, 1e5, **options))
+    assert rates.leakage[0] < 0.2 * rates.rate[0]

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from linksim import Design, design, evaluate
 from linksim.errors import InputError
 from linksim.schemes.solvers.uncertainty import error_variances, expected_secrecies
-from tests.helpers import TINY, point
+from tests.helpers import TINY, point, run
 from tests.oracle import gaussian, rayleigh
 from tests.schemes.test_further_antennas import overheard
 
@@ -57,6 +57,26 @@ def test_the_sample_under_distortion_is_the_mean_of_the_formula(scheme):
     rates = [evaluate(truth, made, **evms).secrecy.sum() for truth in truths]
     sampled = expected_secrecies(channels, [made], error_variances(0.01, channels), **evms)[0]
     assert sampled == pytest.approx(np.mean(rates), abs=5 * np.std(rates) / np.sqrt(len(rates)))
+
+
+@pytest.mark.filterwarnings("ignore:eavesdroppers.receiver is 'window'")
+def test_under_outdated_csi_the_objective_delivers_more_secret_bits_than_less_power(scheme):
+    keys = {
+        "schemes": [scheme],
+        "channel.model": "epa",
+        "channel.speed_kmh": 3,
+        "ofdm.lte_bandwidth_mhz": None,
+        "ofdm.subcarriers": 24,
+        "csi.feedback_delay_ms": 2,
+        "power.tx_db": 60,
+        "power.relay_db": 60,
+        "coding": {"code": "ldpc", "rate": "adaptive"},
+        "secrecy.wiretap_code": True,
+        "stop.drops": 3,
+    }
+    variants = {"design.objective": "secret-bits"}, {}, {"power.tx_db": 40}
+    aware, *unaware = (run(keys, each).blocks["secret_mbps"].sum() for each in variants)
+    assert aware > max(unaware) > 0
 
 
 def test_a_study_passes_the_cap_and_the_target(scheme):

@@ -44,6 +44,9 @@ def jammer(
     utility = Utility.of(channels, objective, max_bits, target_failure, errors)
     check_evms(evm, relay_evm)
     goal = Goal(channels.listening, utility, evm, relay_evm, channels.antennas)
+    if not (goal.plain or goal.listening.any()):
+        channels, errors = _with_listener(channels, errors)
+        goal = goal._replace(listening=channels.listening)
     jams = channels.antennas > 1 and relay_power > 0
     if not tx_power.any() or (goal.plain and not jams):
         return ic_fs(channels, tx_power, relay_power)
@@ -59,6 +62,13 @@ def jammer(
         return designs[0]
     values = np.array(expected_secrecies(channels, designs, errors, utility, evm, relay_evm))
     return designs[np.argmax(values >= (_GOOD_ENOUGH if goal.plain else _NEARLY_BEST) * values.max())]
+
+
+def _with_listener(channels: Channels, errors: PerLink) -> tuple[Channels, PerLink]:
+    """A single link's channels with the eavesdropper to plan for if none is known: one with the UE's mean gains."""
+    h, g = channels.h, channels.g
+    h_error, g_error = (np.vstack([e[:1], e[:1] + power(x).mean()]) for e, x in ((errors.h, h), (errors.g, g)))
+    return Channels(h, channels.f, g, eve_h=0 * h, eve_g=0 * g), PerLink(h_error, errors.f, g_error)
 
 
 def _in_null_spaces(channels: Channels, errors: PerLink, tx_power: FloatArray, relay_power: float) -> list[Design]:
