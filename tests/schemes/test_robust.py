@@ -84,7 +84,7 @@ def test_the_gradient_agrees_with_finite_differences(k, n):
     np.testing.assert_allclose(change, 2 * (by_powers * lift).sum(axis=0), rtol=1e-5, atol=1e-13)
 
 
-@pytest.mark.parametrize("utility", [Utility(), Utility(2.0, 0.1, 1.5, 1.2, False)])
+@pytest.mark.parametrize("utility", [Utility(), Utility(2.0, 0.5, 1.2, False)])
 @pytest.mark.parametrize(("owners", "evm", "separate"), [([0, -1], 0, False), ([], 0.2, False), ([1], 0.3, True)])
 def test_so_it_does_with_further_antennas_distortion_and_secret_bits(utility, owners, evm, separate):
     rng, (k, m, n), step = np.random.default_rng(7), (3, 13, 6), 1e-6

@@ -157,10 +157,12 @@ def sample_value(utility: Utility, sinr: FloatArray, overheard: FloatArray) -> f
 
     A secrecy rate is clipped at 0 in each draw. Secret bits are clipped once, since their number is fixed beforehand.
     """
-    rate, leakage = utility.rate(sinr, 1.0)[0], utility.leakage(overheard)[0]
-    nats = (rate - leakage).sum(axis=1)
     if not utility.gaussian:
-        nats = nats.mean(axis=0, keepdims=True) - utility.deviations * (rate.std(axis=0) + leakage.std(axis=0)).sum(0)
+        sinr = sinr * np.exp(-utility.deviations * np.log(sinr + 1e-100).std(axis=0))
+    leakage = utility.leakage(overheard)[0]
+    nats = (utility.rate(sinr, 1.0)[0] - leakage).sum(axis=1)
+    if not utility.gaussian:
+        nats = nats.mean(axis=0, keepdims=True) - utility.deviations * leakage.std(axis=0).sum(axis=0)
     return float(np.maximum(nats, 0).sum() / len(nats) / np.log(2))
 
 

@@ -2,11 +2,11 @@
 
 With the signal's power S and that of noise and interference I at the UE, and the eavesdroppers' SNR E, it is
 
-    E log(1 + S / (Γ I + ε S)) − E log(1 + A E) − z (σ_rate + σ_leakage)    nat.
+    min(C, E log(1 + S / (Γ exp(z σ) I))) − E log(1 + E) − z σ_E    nat.
 
-Γ = A = 1 and ε = z = 0 give the ergodic secrecy rate. Each term E log x follows from the mean and the variance of x
+Γ = 1, z = 0 and C = ∞ give the ergodic secrecy rate. Each term E log x follows from the mean and the variance of x
 as if x had a gamma law. That is right for a known channel and for a Rayleigh one, where log E x would be 0.83 bit too
-high. The standard deviations σ of the two logarithms come from the delta method.
+high. σ and σ_E are the standard deviations of log(S / I) and of the leakage, by the delta method.
 
 `rate_terms` and `leakage_terms` take NumPy arrays, and in kernels SIMD vectors.
 """
@@ -21,6 +21,7 @@ from scipy.special import ndtri
 from linksim.errors import InputError, suggest
 from linksim.model import Channels, PerLink
 from linksim.numerics.arrays import ComplexArray, FloatArray, power
+from linksim.numerics.functions import log1p
 from linksim.numerics.lanes import root
 from linksim.numerics.tiles import inner
 
@@ -28,8 +29,8 @@ OBJECTIVES = ("secrecy-rate", "secret-bits")
 
 # Gray QAM behind LDPC or turbo codes needs about 3 dB more than Shannon's SNR, and no code's rate is higher than this.
 _GAP, _HIGHEST_CODE_RATE = 2.0, 0.92
-# At a few hundred symbols, the wiretap code's finite length costs about as much as 3 dB more at the eavesdroppers.
-_EVE_GAIN = 2.0
+# The cap is rounded off over about this many nat.
+_KNEE = 0.5
 # Below this many nat a standard deviation is rounded off, so that it has a derivative at 0.
 _ROUNDED = 1e-3
 
@@ -39,15 +40,13 @@ class Utility(NamedTuple):
 
     Attributes:
         gap: Γ, the SNR gap of the modulation and coding schemes.
-        saturation: ε, the inverse of the SNR whose capacity is the most that a symbol can carry.
-        eve_gain: A.
+        saturation: exp(−C), about the inverse of the SNR whose capacity is the most that a symbol can carry.
         deviations: z, the margin for the worst blocks.
         gaussian: whether this is the secrecy rate, in which a transmitter's distortion jams the eavesdroppers too.
     """
 
     gap: float = 1.0
     saturation: float = 0.0
-    eve_gain: float = 1.0
     deviations: float = 0.0
     gaussian: bool = True
 
@@ -76,7 +75,7 @@ class Utility(NamedTuple):
         deviations = -ndtri(target_failure) * np.sqrt(
             (1 - white) / _diversity(channels.h) + white / channels.subcarriers
         )
-        return cls(_GAP, 1 / (2.0 ** (_HIGHEST_CODE_RATE * float(max_bits)) - 1), _EVE_GAIN, float(deviations), False)
+        return cls(_GAP, 2.0 ** (-_HIGHEST_CODE_RATE * float(max_bits)), float(deviations), False)
 
     def rate(self, signal: Any, rest: Any, signal_variance: Any = 0.0, rest_variance: Any = 0.0) -> list[FloatArray]:
         """The UE's part in nat, then its derivatives by the four arguments: the means and variances of S and I."""
@@ -107,31 +106,41 @@ def check_range(name: str, value: Any, low: float, high: float, meaning: str) ->
 @inner
 def rate_terms(utility: Utility, signal: Any, rest: Any, signal_variance: Any, rest_variance: Any) -> tuple[Any, ...]:
     """`Utility.rate`, with its value log(1 + snr) + correction given as those two."""
-    gap, low, high = utility.gap, utility.saturation, 1 + utility.saturation
-    upper, lower, shared = gap * rest + high * signal, gap * rest + low * signal, gap * gap * rest_variance
-    above, by_upper, by_upper_variance = _expected_log(upper, shared + high * high * signal_variance)
-    below, by_lower, by_lower_variance = _expected_log(lower, shared + low * low * signal_variance)
-    correction, by_signal, by_rest = above - below, high * by_upper - low * by_lower, gap * (by_upper - by_lower)
-    by_signal_variance = high * high * by_upper_variance - low * low * by_lower_variance
-    by_rest_variance = gap * gap * (by_upper_variance - by_lower_variance)
+    gap = utility.gap + 0 * rest
     if utility.deviations:
-        scale = gap / upper / lower
-        rise, fall = scale * rest, scale * signal  # the rate's slopes by S and by I
-        variance = rise * rise * signal_variance + fall * fall * rest_variance
-        margin, slope = _margin(utility, variance)
-        correction = correction - margin
-        by_signal = by_signal - 2 * slope * (scale * fall * rest_variance - variance * (high / upper + low / lower))
-        by_rest = by_rest - 2 * slope * (scale * rise * signal_variance - variance * (gap / upper + gap / lower))
-        by_signal_variance = by_signal_variance - slope * rise * rise
-        by_rest_variance = by_rest_variance - slope * fall * fall
-    return signal / lower, correction, by_signal, by_rest, by_signal_variance, by_rest_variance
+        per_signal, per_rest = 1 / (signal + 1e-100), 1 / rest
+        signal_spread, rest_spread = signal_variance * per_signal * per_signal, rest_variance * per_rest * per_rest
+        margin, slope = _margin(utility, signal_spread + rest_spread)
+        # The SINR's quantile lies exp(margin) lower, which (1 + margin / 8)⁸ follows well enough.
+        base = 1 + margin * 0.125
+        fourth = (base * base) * (base * base)
+        gap, slope = gap * fourth * fourth, slope / base
+    lower, lower_variance = gap * rest, gap * gap * rest_variance
+    above, by_signal, by_signal_variance = _expected_log(lower + signal, lower_variance + signal_variance)
+    below, by_lower, by_lower_variance = _expected_log(lower, lower_variance)
+    snr, correction = signal / lower, above - below
+    by_rest, by_rest_variance = gap * (by_signal - by_lower), gap * gap * (by_signal_variance - by_lower_variance)
+    if utility.deviations:
+        by_spread = slope * (by_rest * rest + 2 * by_rest_variance * rest_variance)
+        by_signal = by_signal - 2 * by_spread * signal_spread * per_signal
+        by_rest = by_rest - 2 * by_spread * rest_spread * per_rest
+        by_signal_variance = by_signal_variance + by_spread * per_signal * per_signal
+        by_rest_variance = by_rest_variance + by_spread * per_rest * per_rest
+    if utility.saturation:
+        # The smaller of the rate and the cap, along a hyperbola through the origin.
+        rate, cap = _log1p(snr) + correction, -np.log(utility.saturation)
+        excess = rate - cap
+        distance = square_root(excess * excess + _KNEE * _KNEE)
+        correction = correction + 0.5 * (np.hypot(cap, _KNEE) - distance - rate)
+        kept = 0.5 - 0.5 * excess / distance
+        by_signal, by_signal_variance = kept * by_signal, kept * by_signal_variance
+        by_rest, by_rest_variance = kept * by_rest, kept * by_rest_variance
+    return snr, correction, by_signal, by_rest, by_signal_variance, by_rest_variance
 
 
 @inner
-def leakage_terms(utility: Utility, mean: Any, variance: Any) -> tuple[Any, ...]:
+def leakage_terms(utility: Utility, snr: Any, variance: Any) -> tuple[Any, ...]:
     """`Utility.leakage`, with its value log(1 + snr) + correction given as those two."""
-    gain = utility.eve_gain
-    snr, variance = gain * mean, gain * gain * variance
     correction, by_snr, by_variance = _expected_log(1 + snr, variance)
     if utility.deviations:
         inverse = 1 / (1 + snr)
@@ -139,7 +148,7 @@ def leakage_terms(utility: Utility, mean: Any, variance: Any) -> tuple[Any, ...]
         margin, slope = _margin(utility, relative)
         correction, by_snr = correction + margin, by_snr - 2 * slope * relative * inverse
         by_variance = by_variance + slope * inverse * inverse
-    return snr, correction, gain * by_snr, gain * gain * by_variance
+    return snr, correction, by_snr, by_variance
 
 
 @inner
@@ -163,7 +172,12 @@ def square_root(x: Any) -> Any:
     return np.sqrt(x)
 
 
+def _log1p(x: Any) -> Any:
+    return np.log1p(x)
+
+
 overload(square_root)(lambda x: lambda x: root(x))
+overload(_log1p)(lambda x: lambda x: log1p(x))
 
 
 def _diversity(h: ComplexArray) -> float:

@@ -131,7 +131,7 @@ def test_rates_do_not_depend_on_units():
     np.testing.assert_allclose(found, found[0], rtol=1e-5)
 
 
-@pytest.mark.parametrize("utility", [Utility(), Utility(2, 0.01, 2, 0.7, False)])
+@pytest.mark.parametrize("utility", [Utility(), Utility(2, 0.01, 0.7, False)])
 @pytest.mark.parametrize("error", [0, 0.05])
 def test_the_derivatives_by_the_powers(utility, error):
     rng, listening = np.random.default_rng(12), random_channels(0, 1, 2, 1, further=2, owners=[0, -1]).listening

@@ -59,7 +59,7 @@ def more_noises(taps):
     return np.concatenate([taps, 2e-2 * gaussian(np.random.default_rng(6), 4, 2, taps.shape[2])], axis=1)
 
 
-SECRET_BITS = Utility(2.0, 1e-3, 1.5, 1.2, False)
+SECRET_BITS = Utility(2.0, 1e-3, 1.2, False)
 
 
 @pytest.mark.parametrize("variant", ["plain", "distortion", "secret bits", "filters", "statistical"])

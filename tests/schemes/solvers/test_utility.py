@@ -34,15 +34,15 @@ def test_the_rate_follows_what_coded_qam_carries(max_bits):
     snr = 10 ** np.arange(0, 6, 0.1)
     carried = np.max([np.minimum(bit_information(snr, b) - 0.04 * b, 0.92 * b) for b in range(2, max_bits + 1, 2)], 0)
     rate = Utility.of(FLAT, "secret-bits", max_bits).rate(snr, 1.0)[0] / np.log(2)
-    assert abs(rate - carried).max() < 1
-    assert rate[-1] == pytest.approx(0.92 * max_bits, abs=0.01)
+    assert abs(rate - carried).max() < 0.6
+    assert rate[-1] == pytest.approx(0.92 * max_bits, abs=0.05)
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 8])
 @pytest.mark.parametrize("target", [0.01, 0.1])
 def test_the_margin_reaches_the_quantile_of_rayleigh_eavesdroppers(antennas, target):
     utility = Utility.of(FLAT, "secret-bits", target_failure=target)
-    quantile = np.log1p(utility.eve_gain * stats.gamma.isf(target, antennas, scale=100))
+    quantile = np.log1p(stats.gamma.isf(target, antennas, scale=100))
     assert utility.leakage(100.0 * antennas, 1e4 * antennas)[0] == pytest.approx(quantile, abs=0.25)
 
 
@@ -67,3 +67,10 @@ def test_errors_that_are_white_average_out_over_the_band(share):
     noisy = Channels(FLAT.h + np.sqrt(1e-4 * share) * gaussian(rng, 72, 2, 2), FLAT.f, FLAT.g)
     utility = Utility.of(noisy, "secret-bits", errors=error_variances(1e-4, noisy))
     assert utility.deviations == pytest.approx(BITS.deviations * np.sqrt(1 - share + share / 72), rel=0.1)
+
+
+@pytest.mark.parametrize("sinr", [30.0, 3e3, 3e5])
+def test_the_cap_applies_to_the_worst_blocks_sinr(sinr):
+    """The interference is exponential, and exceeds ln 100 times its mean in one block of a hundred."""
+    worst = BITS.rate(sinr * 1e3, 1e3 * np.log(100))[0]
+    assert BITS.rate(sinr * 1e3, 1e3, 0.0, 1e6)[0] == pytest.approx(worst, abs=0.2)
