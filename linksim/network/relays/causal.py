@@ -35,7 +35,7 @@ from linksim.phy.taps import Paths, Sampler, longest_delay
 
 # A loop oscillates unless its ringing falls to this share of its energy within this many FFT lengths.
 _FADED, _LONGEST_RINGING = 1e-12, 8
-# Impulse responses end where all that follows reaches no receiver with more than this, over the receiver's own noise.
+# Impulse responses end where all that follows reaches no eavesdropper with more than this, over its own noise.
 _INAUDIBLE = 1e-4
 
 
@@ -119,8 +119,9 @@ class CausalRelay(ActiveRelay):
             self._responses[state] = self._impulse_responses(state.impulses)
         signal, noise = self._responses[state]
         antennas, mixing = StationSources(self.design).audible_with(user, amplitudes)
-        white = noise[rows][:, noise.any(axis=(0, 2))]
-        return Sources.of(state.impulses.carrier, [signal[rows][:, antennas]], mixing, white=white)
+        densities = StationSources(self.design).antenna_powers.max(axis=0)[antennas]
+        signal, white = _audible(signal[rows][:, antennas], densities), noise[rows][:, noise.any(axis=(0, 2))]
+        return Sources.of(state.impulses.carrier, [signal], mixing, white=_audible(white, np.ones(white.shape[1])))
 
     def with_input_noise(self, noise: ComplexArray, domain: Domain) -> ComplexArray:
         """Its own fills the carrier's sampled band, and no more."""
@@ -155,9 +156,7 @@ class CausalRelay(ActiveRelay):
         columns = impulses.on_air(design.taps.columns, design.taps.oversampling)
         columns[:, : design.antennas] *= np.sqrt(self.noise)
         sources = Response(np.eye(columns.shape[1])[..., None] * band_filter(impulses.carrier) + 0j, 0)
-        noise = impulses.links[2].after(Response(columns, 0).after(sources)).taps
-        densities = StationSources(design).antenna_powers.max(axis=0)
-        return _audible(signal, densities), _audible(noise, np.ones(noise.shape[1]))
+        return signal, impulses.links[2].after(Response(columns, 0).after(sources)).taps
 
 
 class CausalProcessor:
