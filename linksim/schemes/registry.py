@@ -119,6 +119,9 @@ def design(
             variance = error_variances(0.0 if csi_error is None else csi_error, channels).h
             units, options["csi_error"] = beams.directions(rule, channels, budgets, variance), csi_error
             effective = channels.through_beams(units)
+            if isinstance(options.get("aclr_db"), int | float) and 0 <= options["aclr_db"] <= 80:
+                # The beams' sidelobes reach the relay from directions that the effective channels do not show.
+                options["aclr_db"] = min(options["aclr_db"] + 4, 80)
             made = design(scheme, effective, budgets, relay_budget, self_interference=loop, **options)
             return made.with_directions(units)
 

@@ -95,8 +95,9 @@ class Trial:
         self._load = power(self._sent).sum(axis=0) + o.f_error * self._gain  # for each unit of a user's power
         self._distortion = o.task.evm**2 * self._stations[:, None]
         self._spectra = grid.symbol((self.powers + self._distortion) * o.in_band) * grid.own  # with sidelobes
+        self._aliased = self._stations @ grid.aliased
         # All but the forwarded noise, and the factor by which one pass through the echo raises it.
-        self._output = (self._spectra * self._load).sum(axis=0) + self._artificial + grid.aliased * self._gain
+        self._output = (self._spectra * self._load).sum(axis=0) + self._artificial + self._aliased * self._gain
         self._echoed = 1 + o.echo * self._gain
         noise_gain = grid.width * (self._gain @ self._echoed)
         self._margin = 1 - o.loop * noise_gain
@@ -175,7 +176,7 @@ class Trial:
         # Back through `_send`.
         by_output = -self._relay_price * self._echoed
         by_load = (by_independent * unknown_paths[:, None]).sum(axis=0) + by_output * self._spectra
-        by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self.input_noise + by_output * grid.aliased
+        by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self.input_noise + by_output * self._aliased
         by_gain -= self._relay_price * (o.echo * self._output + self.input_noise * (2 * self._echoed - 1))
         by_gain -= 2 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
         by_spectra = by_output * self._load
@@ -189,7 +190,7 @@ class Trial:
             by_response *= grid.filtering.conj()
         by_taps = (by_response.reshape(-1, len(o.basis_adjoint)) @ o.basis_adjoint).reshape(self.taps.shape)
         by_levels = grid.symbol(by_spectra * grid.own)
-        by_stations += o.task.evm**2 * (by_levels @ o.in_band)
+        by_stations += o.task.evm**2 * (by_levels @ o.in_band) + grid.aliased @ (by_output * self._gain)
 
         if o.overrun:
             by_overrun = by_stray[:users].sum(axis=1)
@@ -244,4 +245,4 @@ class Trial:
         outputs += identity * (unknown + spent)[:, None, None]
         signals = o.f_adjoint[:, :, None] * grid.f.swapaxes(0, 1)[:, None]
         signals += identity * self._unknown_input[:, None, None]
-        return outputs, np.concatenate([signals, [identity * (self.input_noise + grid.aliased)]])
+        return outputs, np.concatenate([signals, [identity * (self.input_noise + self._aliased)]])

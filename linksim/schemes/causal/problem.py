@@ -110,7 +110,7 @@ class Grid(NamedTuple):
         width: the share that one within the band stands for.
         window, symbol: how an FFT smears the power spectra (..., G) of noise, and how symbols get their sidelobes.
         own: (G,), how much of the sidelobes that the taps treat as one frequency is really there.
-        aliased: (G,), the power at each input of the rest, which lies beyond the sampled band.
+        aliased: (K, G), the power at each input of the rest, beyond the sampled band, for a station's whole budget.
     """
 
     h: ComplexArray
@@ -166,7 +166,7 @@ class Grid(NamedTuple):
             _smear(triangle(size, carrier.fft_size)),
             _smear(triangle(size, period)),
             here / (here + aliased),
-            aliased * (power(f) @ shares).mean(axis=0).sum(),
+            np.outer((power(f) @ shares).mean(axis=0), aliased),
         )
 
 

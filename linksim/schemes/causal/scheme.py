@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -69,25 +70,21 @@ def causal(
         raise InputError(f"echo is {echo!r}. Give a variance: finite, not negative, and linear, not in dB.")
     if aclr_db is not None:
         check_range("aclr_db", aclr_db, 0, 80, "a ratio in dB, such as LTE's 45")
-    check_range("evm", evm, 0, 1, "a fraction")
-    check_range("relay_evm", relay_evm, 0, 1, "a fraction")
-    utility = Utility.of(channels, objective, max_bits, target_failure)
-    errors, k = error_variances(csi_error, channels), channels.users
+    errors = error_variances(csi_error, channels)
+    utility = Utility.of(channels, objective, max_bits, target_failure, errors)
+    options: dict[str, Any] = {"objective": objective, "max_bits": max_bits, "target_failure": target_failure}
     designs = [
-        jammer(
-            channels.without_eavesdroppers(), tx_power, relay_power, csi_error=(errors.h[:k], errors.f, errors.g[:k])
-        ),
+        jammer(channels, tx_power, relay_power, csi_error=errors, evm=evm, relay_evm=relay_evm, **options),
         ic_fs(channels, tx_power, relay_power),
     ]
     if aclr_db is not None and channels.impulses and channels.impulses.carrier.oversampling % 2:
         channels = channels.with_matrices(*channels.matrices)  # such samples cannot hold the adjacent channels
-    known, impulses, errors = _denoised(channels, error_variances(csi_error, channels), carrier)
+    known, impulses, errors = _denoised(channels, errors, carrier)
     length = taps or default_length(impulses, latency, channels.antennas)
     task = Task(known, impulses, errors, tx_power, relay_power, carrier, latency_ns, length, self_interference, echo)
     task = replace(task, evm=evm, relay_evm=relay_evm, utility=utility, aclr_db=aclr_db)
     if tx_power.any() and relay_power > 0:
-        with np.errstate(all="ignore"):  # trial points may overflow, and are then not taken
-            designs.append(search(task if aclr_db is None else with_filters(task), channels))
+        designs.append(search(task if aclr_db is None else with_filters(task), channels))
     return Judge(task, timed=channels.impulses is not None).best(designs)
 
 

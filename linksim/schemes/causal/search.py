@@ -21,9 +21,12 @@ from linksim.schemes.causal.objective import Objective, Trial
 from linksim.schemes.causal.overrun import Overrun
 from linksim.schemes.causal.problem import Grid, Task, relayed_delays
 from linksim.schemes.causal.rounds import Candidate, ascend
+from linksim.schemes.solvers.utility import Utility
 
 _STEPS, _FINE_STEPS = 20, 12
 _LAST_FLOOR = 3.0
+# Where the SINR has a ceiling, the first SNR is at most this far above it.
+_HEADROOM = 30.0
 # A faded stream tries again with this share of its user's mean power.
 _REVIVAL = 0.3
 # The last round is repeated for a design that misses its ACLR.
@@ -58,11 +61,12 @@ class _Effort(NamedTuple):
     def of(cls, task: Task) -> "_Effort":
         if task.length * task.channels.antennas**2 > _FEW_COEFFICIENTS or task.carrier.subcarriers > 300:
             return cls((2,), False, 5, 128, 2, 1)
-        errors = (task.errors.h * task.units[0])[: task.channels.users].max(axis=1)
+        errors = (task.errors.h * task.units[0] * _first_levels(task))[: task.channels.users].max(axis=1)
         # CSI errors that are far above the noise act as an added noise that never goes.
         return cls((20,), True, 4, 64, 8, 10) if errors.min() > 30 else cls((2, 200), True, 5, 128, 8, 10)
 
 
+@np.errstate(all="ignore")  # trial points may overflow, and are then not taken
 def search(task: Task, given: Channels) -> Design:
     """A design that keeps the relay's budget and ACLR on the channels as `given`, and in the mean over their errors."""
     effort = _Effort.of(task)
@@ -91,39 +95,49 @@ def _regridded(candidate: Candidate, old: Grid, new: Grid) -> Candidate:
     return Candidate(candidate.taps, powers, candidate.prices)
 
 
+def _first_levels(task: Task) -> FloatArray:
+    """(K,): the shares of their budgets with which the base stations begin. QAM's cap and distortion lower them."""
+    snrs = (power(task.channels.h).mean(axis=0).diagonal() + task.errors.h.diagonal()) * task.units[0]
+    return (task.tx_power > 0) / np.maximum(snrs * (task.utility.saturation + task.evm**2) / _HEADROOM, 1)
+
+
 def _best_start(task: Task, grid: Grid, overrun: Overrun | None, mask: Mask | None, effort: _Effort) -> Candidate:
     """The best after its added noise has gone."""
-    able, snrs = task.tx_power > 0, (power(grid.h) @ grid.shares + task.errors.h * task.units[0]).max(axis=1)
+    levels = _first_levels(task)
+    able, snrs = levels > 0, ((power(grid.h) @ grid.shares + task.errors.h * task.units[0]) * levels).max(axis=1)
+    budgets = np.append(np.where(able, levels, 1), np.ones(3 if mask else 1))
+    # At the first rounds' low SNR, the codes' gap and margin would silence users for good.
+    gentle = replace(task, utility=Utility(saturation=task.utility.saturation, gaussian=task.utility.gaussian))
     objective = Objective(task, grid, overrun)
 
     def climb(members: BoolArray, first_floors: FloatArray) -> Candidate:
-        candidate = _start(task, grid, members)
+        candidate = _start(task, grid, levels * members)
         for n, floors in enumerate(np.geomspace(first_floors.clip(_LAST_FLOOR), _LAST_FLOOR, effort.noisy_rounds)):
             least = _REVIVAL * (candidate.powers @ grid.shares)[:, None] * (grid.shares > 0)
             revived = candidate._replace(powers=np.maximum(candidate.powers, least))
             # In the first rounds the added noise covers the interference.
-            late = overrun if effort.even or n >= effort.noisy_rounds - 2 else None
-            candidate = ascend(Objective(task, grid, late, floors), mask, revived, _STEPS)
+            last = n >= effort.noisy_rounds - 2
+            noisy = Objective(task if last else gentle, grid, overrun if last or effort.even else None, floors)
+            candidate = ascend(noisy, mask, revived, _STEPS, budgets)
         return ascend(objective, mask, candidate, _STEPS) if effort.even else candidate
 
     even = np.full(len(snrs), snrs.max() / 10)
     starts = [snrs / snr for snr in effort.first_snrs] + [even] * effort.even
     best = max((climb(able, floors) for floors in starts), key=lambda c: c.value)
     if effort.even and able.sum() > 1:
-        gains = np.where(able, Trial(objective, best.taps, best.powers).terms.secrecy @ grid.shares, np.inf)
-        best = max(best, climb(able & (np.arange(len(able)) != gains.argmin()), even), key=lambda c: c.value)
+        gained = np.where(able, Trial(objective, best.taps, best.powers).terms.secrecy @ grid.shares, np.inf)
+        best = max(best, climb(able & (np.arange(len(able)) != gained.argmin()), even), key=lambda c: c.value)
     return best
 
 
-def _start(task: Task, grid: Grid, members: BoolArray) -> Candidate:
-    """Even powers for the `members`, (K,), and a relay that forwards nothing and jams a little."""
-    users, antennas, noises = len(members), task.channels.antennas, task.noises
+def _start(task: Task, grid: Grid, levels: FloatArray) -> Candidate:
+    """Even powers that use these shares of the budgets, (K,), and a relay that forwards nothing and jams a little."""
+    users, antennas, noises = len(levels), task.channels.antennas, task.noises
     taps = np.zeros((antennas, antennas + noises, task.length), complex)
     beams = np.linalg.qr(complex_normal(np.random.default_rng(0), (antennas, noises))).Q * np.sqrt(antennas)
     taps[:, antennas:, 0] = beams * np.sqrt(0.3 / max(beams.size, 1) / (grid.width * power(grid.filtering[-1]).sum()))
-    powers = 1.0 * (members[:, None] & (grid.shares > 0))
     prices = np.full(users + (3 if task.filters else 1), 0.3)
-    return Candidate(taps, powers / (powers @ grid.shares).clip(1e-9)[:, None], prices)
+    return Candidate(taps, levels[:, None] * (grid.shares > 0), prices)
 
 
 def _finished(given: Channels, objective: Objective, mask: Mask | None, best: Candidate, rounds: int) -> Design:

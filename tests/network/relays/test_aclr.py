@@ -29,6 +29,12 @@ def test_causal_keeps_the_limit_on_the_samples_and_delivers_the_formulas_rates(k
     assert np.allclose(measured.measured_relay_power, measured.relay_power, rtol=0.08)
 
 
+def test_the_limit_holds_behind_beams_whose_sidelobes_the_scheme_cannot_see():
+    keys = {"schemes": ["causal"], "channel.model": "eva", "network.base_station_antennas": 2, "relay.aclr_db": 45}
+    blocks = run(PAIR, keys, {"relay.taps": 3, "ofdm.waveform": False, "stop.drops": 2}).blocks
+    assert (blocks.aclr_db > 45).all()
+
+
 def test_a_users_taps_are_measured_and_their_breach_is_reported():
     keys = PAIR | {"schemes": [fitted(), "joint", "jammer"], "stop.drops": 2}
     with pytest.warns(linksim.LinksimWarning, match="'scheme' fell short of relay.aclr_db in up to 100 %"):

@@ -225,7 +225,7 @@ def test_a_scheme_need_not_announce_its_taps():
     [
         ({"relay.latency_ns": 50}, "relay.latency_ns is 50, but .* 330 ns"),
         ({"relay.taps": 3}, "relay.taps is 3, but .* have 4"),
-        ({"ofdm.prefix": "extended"}, r"\[ofdm\] gives"),
+        ({"ofdm.prefix": "extended"}, r"taps are (made )?for Numerology"),
         ({"ofdm.domain": "frequency"}, "ofdm.domain is 'frequency'"),
         ({"relay.timing_mismatch_ns": -400}, "would send before it receives"),
     ],

@@ -1,7 +1,7 @@
 """What the scheme promises."""
 
 import tracemalloc
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -17,6 +17,7 @@ from linksim.schemes.causal.rounds import ascend
 from linksim.schemes.causal.scheme import _denoised
 from linksim.schemes.causal.size import peak_bytes
 from linksim.schemes.solvers.uncertainty import error_variances
+from linksim.schemes.solvers.utility import Utility
 from tests.oracle import gaussian, multipath, rayleigh
 from tests.schemes.test_promises import problems
 
@@ -72,6 +73,16 @@ def test_knowing_the_distortion_pays():
     evms, budgets = {"evm": 0.02, "relay_evm": 0.08}, (30 * TX, 30 * RELAY)
     aware, unaware = (design("causal", drawn(), *budgets, taps=4, **options) for options in (evms, {}))
     assert secrecy(drawn(), aware, **evms) > 1.05 * secrecy(drawn(), unaware, **evms)
+
+
+def test_for_secret_bits_it_beats_every_plain_reduction_of_the_power():
+    channels, errors, strong = drawn(), error_variances(3e-4, drawn()), 1e3 * TX
+    utility = Utility.of(channels, "secret-bits", 6, 0.01, errors)
+    judge = Judge(Task(channels, channels.impulses, errors, TX, RELAY, NARROW, 100, 3, utility=utility), timed=True)
+    made = partial(design, "causal", channels, relay_power=RELAY, taps=3, csi_error=errors)
+    aware = made(strong, objective="secret-bits", max_bits=6)
+    assert aware.tx_power.max() < 0.01 * strong
+    assert judge.value(aware) > max(judge.value(made(strong * share)) for share in (1, 1e-2, 1e-3, 1e-4))
 
 
 def test_further_antennas_are_allowed_for_by_their_links_or_by_their_mean_gains():
