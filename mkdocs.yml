@@ -50,6 +50,7 @@ nav:
       - methods/robust.md
       - methods/link-adaptation.md
       - methods/wiretap-bound.md
+      - methods/causal.md
       - methods/intervals.md
       - methods/storage.md
       - methods/workers.md

@@ -26,7 +26,7 @@ def against_pinv(
     draws = [linksim.replay(keys, "effin", drop).channels for drop in range(drops)]
     budgets = 10 ** (keys["power.tx_db"] / 10), 10 ** (keys["power.relay_db"] / 10)
     calls = {name: partial(_design_each, name, draws, budgets, csi_error) for name in targets}
-    times = seconds(calls | {"pinv": partial(_invert_each, list(map(_constraints, draws)))}, rounds=5)
+    times = seconds(calls | {"pinv": partial(_invert_each, list(map(constraints, draws)))}, rounds=5)
     for name, target in targets.items():
         detail = f"{times[name] / drops * 1e3:.1f} ms against {times['pinv'] / drops * 1e3:.1f} ms"
         show(f"`{name}` over `pinv`, {label}", detail, times[name] / times["pinv"], most=target)
@@ -42,7 +42,7 @@ def _invert_each(stacks: list[np.ndarray]) -> None:
         np.linalg.pinv(matrices)
 
 
-def _constraints(channels: linksim.Channels) -> np.ndarray:
+def constraints(channels: linksim.Channels) -> np.ndarray:
     """(M, K(K − 1), N²): the paper's A on each subcarrier."""
     j, i = np.nonzero(~np.eye(channels.users, dtype=bool))
     return (channels.g[:, j, :, None] * channels.f.mT[:, i, None, :]).reshape(channels.subcarriers, len(j), -1)
