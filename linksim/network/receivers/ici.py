@@ -1,6 +1,8 @@
 """Eavesdroppers of base stations whose oscillators move data onto other subcarriers, where no design hides them."""
 
+from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -23,6 +25,10 @@ class IciEavesdroppers(WindowEavesdroppers):
         by the bins       Σ_m log₂ det(I + A_m [Σ_k w_(m−k) b_k b_kᴴ] A_mᴴ)
 
     The smaller counts. Their bit errors are those of the plain linear receiver, which takes the ICI for noise.
+
+    Both leave the artificial noise on its subcarriers. But another station's spreads by that station's offset, and
+    where it lands on a subcarrier without noise, it can be measured and subtracted. To an eavesdropper who tunes to
+    that station, the noise stands still and the data move by the difference of the offsets. The worst tuning counts.
     """
 
     @cached_property
@@ -37,10 +43,21 @@ class IciEavesdroppers(WindowEavesdroppers):
             seen = StationSources(design).seen_through(link.gain)[..., users:]
             noises, size = unstack(np.concatenate([stack(link.forwarded), stack(seen)], 1)), beams.shape[2]
             by_antenna = [BlockLink(link.gain[..., t::size], noises).overheard(self.listening) for t in range(size)]
-            for user, oscillator in enumerate(relay.setup.oscillators):
+            for user, tunings in enumerate(self._tunings):
                 whitened = np.stack([reception.whitened[user].gain for reception in by_antenna], axis=1)
-                information[user] += _bound(unstack(multiply(adjoint(whitened), whitened)), beams[:, user], oscillator)
+                gram = unstack(multiply(adjoint(whitened), whitened))
+                information[user] += max(_bound(gram, beams[:, user], oscillator) for oscillator in tunings)
         return information / (len(states) * np.log(2))
+
+    @cached_property
+    def _tunings(self) -> list[set[Oscillator]]:
+        """Each station's oscillator, as it is and as seen from each station that sends artificial noise."""
+        oscillators, noise = self.transmission.setup.oscillators, self.transmission.plan.design.station_noise
+        jamming = [] if noise is None else [*compress(oscillators, noise.any(axis=(0, 2, 3)))]
+        return [
+            {own, *(replace(own, offset_hz=own.offset_hz - other.offset_hz) for other in jamming if other != own)}
+            for own in oscillators
+        ]
 
     def _detect(self, user: int, heard: list[Heard], sent: Sent) -> Detection:
         """A fit to one block cannot find what the ICI holds, so the leakage is not measured."""
