@@ -43,6 +43,12 @@ def _own_channels(point: Point, own: OwnChannels) -> Iterator[str]:
             f"The paths of f in {own.name} have Doppler shifts. They are simulated, but the controller allows for "
             "outdated CSI only in h and g, so its designs, MCS and wiretap code are too confident."
         )
+    if point.setup.antennas.known > point.setup.antennas.reporting:
+        yield (
+            f"eavesdroppers.csi is 'statistical', but {own.name} gives no mean gains, so each link's power in that "
+            "very drop stands for its mean. Where the band does not average the fading out, the controller knows more "
+            "than statistics, and secrecy is overstated."
+        )
     if layout:
         yield (
             f"Both gains apply: those of {own.name}, whose strongest link has {gain_db:z.0f} dB, and on top of them "

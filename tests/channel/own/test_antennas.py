@@ -11,7 +11,7 @@ from linksim.errors import InputError
 from linksim.numerics.arrays import power
 from linksim.numerics.noise import complex_normal
 from tests.channel.files.test_channel_file import save
-from tests.channel.own.test_studies import point, study
+from tests.channel.own.test_studies import cautions, point, study
 
 
 def network(drops, m, k, n, t, listeners=0, e=1, paths=False):
@@ -180,3 +180,11 @@ def test_a_surface_of_4096_elements_adds_its_paths_in_phase(tmp_path, form):
     assert rate == pytest.approx(np.log2(1 + 10 * amplitude**2), rel=1e-4)
     with pytest.raises(InputError, match=r"4096 for network\.relay_antennas; the limit is 64.*relay\.kind"):
         point(None, keys)
+
+
+@pytest.mark.parametrize("csi", ["none", "statistical", "instantaneous"])
+def test_statistics_that_are_taken_from_the_drop_itself_get_a_caution(csi):
+    arrays = in_default_order(network(2, 4, 2, 2, 1, listeners=1))
+    arrays = {name: array[..., 0] if name != "g" else array for name, array in arrays.items()}
+    keys = {"network.users": 2, "network.listeners": 1, "eavesdroppers.csi": csi}
+    assert ("stands for its mean" in cautions(arrays, keys)) == (csi == "statistical")
