@@ -13,6 +13,7 @@ NAMES: tuple[str, ...] = (
     "radios",
     "codes",
     "scaling",
+    "memory",
     "processes",
     "quality",
     "published",

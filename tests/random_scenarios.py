@@ -49,6 +49,7 @@ _GROUPS = [
     (0.3, {"power.relay_db": [OFF, -20, 10, 60, 100]}),
     (0.25, {"csi.error_db": [-60, -15, 5]}),
     (0.2, {"csi.error_db": [None], "csi.mode": ["pilots"], "csi.pilot_spacing": [None, 1, 2]}),
+    (0.2, {"csi.history": [2, 5]}),
     (0.25, {"csi.receivers": ["estimated"]}),
     (0.25, {"hardware.evm_percent": [3.5, 17.5]}),
     (0.15, {"hardware.frequency_offset_hz": [200, -7500]}),

@@ -182,9 +182,14 @@ def _doppler_shifts_hz(rng: np.random.Generator, doppler_hz: float, span_s: floa
     J0(x), x = 2π f_D τ, by at most about 2 J_S(x). S keeps that below 1e-6 over the span. Where MAX_TONES is too few
     for this, the directions' random rotation still makes the mean over drops exactly J0.
     """
-    x = 2 * np.pi * doppler_hz * span_s
-    count = min(math.ceil(x + 6 * x ** (1 / 3)) + 3, MAX_TONES)
+    count = tone_count(doppler_hz, span_s)
     return doppler_hz * np.cos(2 * np.pi * (np.arange(count) + rng.random()) / count)
+
+
+def tone_count(doppler_hz: float, span_s: float) -> int:
+    """The S of those tones."""
+    x = 2 * np.pi * doppler_hz * span_s
+    return min(math.ceil(x + 6 * x ** (1 / 3)) + 3, MAX_TONES)
 
 
 def _add_ray(gains: ComplexArray, ray: ComplexArray, delays_s: FloatArray | None) -> None:

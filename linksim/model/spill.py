@@ -9,7 +9,7 @@ from scipy import fft
 from linksim.model.impulses import Impulses, Response
 from linksim.model.numerology import Numerology
 from linksim.model.taps import Taps
-from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
+from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, power
 from linksim.numerics.stacks import adjoint, multiply
 
 # A symbol boundary: the response (J, K, M) of the taps that bring it into the FFT window, and its place as phases (M,).
@@ -71,10 +71,9 @@ def beyond_prefix(
     carrier, size = impulses.carrier, impulses.carrier.fft_size
     lost: ComplexArray | float = 0.0
     covariance: ComplexArray | float = 0.0
-    # Each tap's lateness: from 0 to the prefix, the window sees this symbol alone.
-    late = np.concatenate([start + impulses.advance + np.arange(taps.shape[2]) for taps, start in paths])
+    late = _lateness(impulses, paths)
     for prefix, count in Counter(carrier.prefixes).items():
-        outside = (late < -1e-9) | (late > prefix + 1e-9)
+        outside = _outside(late, prefix)
         if not outside.any():
             continue
         share, period = count / len(carrier.prefixes), size + prefix
@@ -97,6 +96,20 @@ def beyond_prefix(
                 both_ends = _ici(carrier, edge, edges[n + 1], sent)
                 covariance = covariance - share * (both_ends + adjoint(both_ends))
     return lost, covariance
+
+
+def within_prefix(impulses: Impulses, paths: list[Response]) -> bool:
+    """Whether these paths cost nothing in `beyond_prefix`."""
+    return not _outside(_lateness(impulses, paths), min(impulses.carrier.prefixes)).any()
+
+
+def _lateness(impulses: Impulses, paths: list[Response]) -> FloatArray:
+    """Of each tap. From 0 to the prefix, the window sees this symbol alone."""
+    return np.concatenate([start + impulses.advance + np.arange(taps.shape[2]) for taps, start in paths])
+
+
+def _outside(late: FloatArray, prefix: int) -> BoolArray:
+    return (late < -1e-9) | (late > prefix + 1e-9)
 
 
 def _weighted(impulses: Impulses, paths: list[Response], weights: FloatArray) -> dict[int, ComplexArray]:

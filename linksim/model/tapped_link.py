@@ -8,7 +8,7 @@ from scipy import fft
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.impulses import Impulses
 from linksim.model.sources import StationSources
-from linksim.model.spill import beyond_prefix, noise_density, noise_gains, smeared
+from linksim.model.spill import beyond_prefix, noise_density, noise_gains, smeared, within_prefix
 from linksim.model.taps import Taps
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
 from linksim.numerics.stacks import adjoint, multiply, stack, unstack
@@ -58,6 +58,8 @@ class TappedLink(BlockLink):
     ) -> BlockLink:
         """Likewise for a relay that forwards nothing, and sends noise in symbols through `beams`, (M, N, D)."""
         h_paths, _, g_paths = impulses.links
+        if within_prefix(impulses, [h_paths, g_paths]):
+            return link
         sent = multiply(stack(beams), adjoint(stack(beams)))
         lost, interference = beyond_prefix(impulses, [h_paths], sources.covariance)
         lost_noise, spilled_noise = beyond_prefix(impulses, [g_paths], sent) if sent.size else (0.0, 0.0)

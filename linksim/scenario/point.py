@@ -84,6 +84,11 @@ class Point:
         numerology, longest_s = self.setup.numerology, self.longest_delay_s
         return None if longest_s is None else longest_s - min(numerology.prefixes) / numerology.sample_rate_hz
 
+    def resized(self, sizes: dict[str, Any]) -> "Point":
+        """The point with other values of keys that give sizes. Nothing checks them."""
+        settings = updated(self.settings, sizes)
+        return replace(self, settings=settings, setup=_setup(settings, self.longest_delay_s))
+
     def excerpt(self, drops: range) -> "Point":
         """The point with no more of a user's channels than these drops need, to send to a worker."""
         model = self.model.excerpt(drops)

@@ -11,6 +11,8 @@ from linksim.network.setup import Frame, Seeds, Setup, Stream
 from linksim.numerics.arrays import ComplexArray, remembered
 from linksim.numerics.noise import complex_normal
 
+KEPT_NOISES = 4
+
 
 class Drop:
     """One realization of the channels, the hardware errors, the data and the noise, sampled by a kind of `medium`."""
@@ -50,7 +52,7 @@ class Drop:
 
     def noise(self, frame: Frame) -> ComplexArray:
         """The white thermal noise during a frame: at the inputs of an active relay, then at the receive antennas."""
-        return remembered(self._noises, frame, self._draw_noise, limit=4)
+        return remembered(self._noises, frame, self._draw_noise, limit=KEPT_NOISES)
 
     def _draw_noise(self, frame: Frame) -> ComplexArray:
         rows = self.setup.relay_inputs + self.setup.antennas.count

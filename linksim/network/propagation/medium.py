@@ -117,10 +117,11 @@ class Medium:
             self.delays_s = PerLink(h, f, g)
             self._paths = [Paths.of(self.sampler, delays_s) for delays_s in self.delays_s]
         self._states: dict[range, list[State]] = {}
+        self._kept = kept_frames(setup)
 
     def states(self, symbols: range) -> list[State]:
         """The state at each of these symbols, or a single one if nothing moves."""
-        return remembered(self._states, symbols if self.moving else range(1), self._sample, limit=8)
+        return remembered(self._states, symbols if self.moving else range(1), self._sample, limit=self._kept)
 
     def states_of(self, h: ComplexArray, f: ComplexArray, g: ComplexArray) -> list[State]:
         """The states in which the paths have these gains, (states, rx, tx, P or M), noise and chains included.
@@ -164,6 +165,14 @@ class Medium:
         times_s = np.array([numerology.start(symbol) for symbol in symbols]) / numerology.sample_rate_hz
         gains = [fading.at(times_s if fading.moving else times_s[:1]) for fading in self._fadings]
         return self.states_of(*map(np.multiply, gains, self._scales))
+
+
+def kept_frames(setup: Setup) -> int:
+    """The frames whose states a medium keeps: those under way, and unless they are large, more for the next scheme."""
+    shape = setup.shape
+    return (
+        8 if setup.symbols_per_block * shape.rows * (shape.columns + shape.antennas) * shape.subcarriers < 2**21 else 3
+    )
 
 
 def _at(state: int, arrays: list[ComplexArray]) -> list[ComplexArray]:

@@ -1,6 +1,5 @@
 """Studies with the eavesdropper who keeps every sample."""
 
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +12,7 @@ from linksim import InputError, LinksimWarning
 from linksim.network import simulate
 from linksim.network.record import Role
 from linksim.phy.kalman import sequence, step
-from linksim.scenario import size
-from linksim.study.work import designer, draw, simulate_drops
+from linksim.study.work import designer, draw
 from tests.helpers import TINY, assert_mean, assessed, at_snr, even, point, run
 from tests.oracle import gaussian, textbook_ber
 
@@ -231,7 +229,7 @@ def scrambler(channels, tx_power, relay_power):
         (TINY, "given by its subcarriers"),
         ({"ofdm.domain": "frequency"}, "ofdm.domain"),
         ({"network.users": 12, "ofdm.lte_bandwidth_mhz": 20, "schemes": ["ic-fs"]}, "GiB.*colluding"),
-        ({"network.users": 8, "ofdm.lte_bandwidth_mhz": 5, "ofdm.prefix": 0, "schemes": ["ic-fs"]}, "GiB.*prefix"),
+        ({"network.users": 8, "ofdm.lte_bandwidth_mhz": 10, "ofdm.prefix": 0, "schemes": ["ic-fs"]}, "GiB.*prefix"),
         (TINY | {"channel.model": "epa", "schemes": [scrambler]}, "couples subcarriers"),
         (
             {"relay.isolation_db": 60, "relay.residual": "echo", "coding.code": "ldpc", "secrecy.wiretap_code": True},
@@ -243,23 +241,6 @@ def test_what_cannot_work_is_refused_by_name(keys, words):
     with pytest.raises(InputError, match=words) as refusal:
         run(WAVEFORM, keys, {"stop.drops": 1})
     assert "eavesdroppers.receiver" in str(refusal.value)
-
-
-@pytest.mark.parametrize(
-    "keys", [{"ofdm.lte_bandwidth_mhz": 5}, {"channel.model": "etu"}, {"network.relay_antennas": 24}]
-)
-def test_the_estimate_of_its_memory_is_generous_but_not_wild(keys, monkeypatch):
-    at = point(WAVEFORM, keys)
-    simulate_drops(at, ["effin"], range(1))  # loading the kernels takes memory too
-    tracemalloc.start()
-    simulate_drops(at, ["effin"], range(2))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    monkeypatch.setattr(size, "MAX_DROP_BYTES", 3 * peak)
-    size.refuse_excess(at, linksim.schemes.traits("effin"))
-    monkeypatch.setattr(size, "MAX_DROP_BYTES", int(0.9 * peak))
-    with pytest.raises(InputError, match="a block needs about"):
-        size.refuse_excess(at, linksim.schemes.traits("effin"))
 
 
 def test_powers_beyond_its_precision_fail_the_drop_and_say_why():
