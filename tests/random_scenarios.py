@@ -52,7 +52,7 @@ _GROUPS = [
     (0.2, {"csi.history": [2, 5]}),
     (0.25, {"csi.receivers": ["estimated"]}),
     (0.25, {"hardware.evm_percent": [3.5, 17.5]}),
-    (0.15, {"hardware.frequency_offset_hz": [200, -7500]}),
+    (0.15, {"hardware.frequency_offset_hz": [200, -7500, (0, 900), (300, 0, -900)]}),
     (0.15, {"hardware.phase_noise_hz": [10, 7500]}),
     (0.2, {"relay.evm_percent": [2, 17.5]}),
     (0.3, {"relay.isolation_db": [0, 30, 60, 110], "relay.residual": ["noise", "echo"]}),

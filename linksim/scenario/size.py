@@ -179,7 +179,9 @@ class _Arrays:
         seen = self.states * ((2 * j + n) * sources + j * self.noises)
         echo = 2 * PHASES * self.echo * (j + n) * (sources + self.noises)
         spill = 7 * self.late * (j + self.k * self.t) ** 2
-        mixed = 3 * self.t**2 * (self.k * self.m + size) * bool(self.setup.oscillators)
+        mixed = (
+            self.t * (3 * self.t * (self.k * self.m + size) + self.k * self.m * j * j) * bool(self.setup.oscillators)
+        )
         return self.m * (seen + echo + spill) + mixed + 3 * self.causal * size * (j + n) * (j + self.noises)
 
     def signals(self) -> float:

@@ -19,6 +19,8 @@ MAX_SPAN_S = 200e-6
 MAX_DOPPLER_HZ = 100e3
 
 _WANTED = Sizes._fields[:-1]
+_LARGEST = np.float64(1e15)  # as for the keys. Beyond it, rounding swamps the noise
+_IN_RANGE = "Every value must be finite, and a gain of at most 300 dB"
 
 
 class StoredLinks(NamedTuple):
@@ -80,7 +82,7 @@ def _links(name: str, arrays: Mapping[str, Stored], reading: AxisNames) -> Store
     gains = stored.values
     axes = reading.axes + ("",) * (gains.ndim - len(reading.axes))
     if name + DELAYS not in arrays:
-        _refuse(name, gains, ~np.isfinite(gains), axes, "Every value must be finite")
+        _refuse(name, gains, ~(np.abs(gains) <= _LARGEST), axes, _IN_RANGE)
         return StoredLinks(_ordered(gains, axes, reading.sizes))
     labels = tuple(axis.replace("subcarrier", "path") for axis in axes)
     if wrong := [labels[axis] for axis in stored.ragged if labels[axis] != "path"]:
@@ -93,7 +95,7 @@ def _links(name: str, arrays: Mapping[str, Stored], reading: AxisNames) -> Store
     padding = (gains == 0) | (np.isnan(gains) & np.isnan(values[0]))
     gains = np.where(padding, 0, gains)
     delays_s, *shifts_hz = (np.where(padding, 0, array).astype(float) for array in values)
-    _refuse(name, gains, ~np.isfinite(gains), labels, "Every value must be finite")
+    _refuse(name, gains, ~(np.abs(gains) <= _LARGEST), labels, _IN_RANGE)
     rule = f"Where the gain is not 0, a delay must be finite, in seconds, and at least {-MAX_SPAN_S:g}"
     _refuse(roles[0], delays_s, ~(np.isfinite(delays_s) & (delays_s >= -MAX_SPAN_S)), labels, rule)
     for shift_hz in shifts_hz:
