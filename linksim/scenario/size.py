@@ -102,7 +102,8 @@ class _Arrays:
         d, noises: the noises of each station, and of the relay.
         mobile, links, told: the links to the receive antennas, all links, and those that the controller knows of.
         states: of the channels in a block.
-        samples: the blocks that a forecast holds at once.
+        late, follows: whether paths may outlast the cyclic prefix, and whether a Kalman filter follows every sample.
+        alive, samples: the blocks held at once, and the states that a forecast holds at once.
     """
 
     def __init__(self, point: Point, traits: Traits) -> None:
@@ -129,6 +130,8 @@ class _Arrays:
         self.uncertain = self.imperfect or bool(hardware.echo_variance(1))
         self.adaptive = bool(transport.target_bler or not transport.bits_per_symbol)
         samples = 32 if transport.wiretap else 17 if transport.target_bler else 2 * self.adaptive
+        self.follows = setup.threat.receiver == "waveform" or bool(transport.wiretap and self.late)
+        samples += 8 * self.symbols * bool(self.moving and transport.wiretap and self.follows)
         self.samples = samples if self.uncertain else min(samples, setup.blocks)
 
     def peak(self) -> float:
@@ -210,7 +213,7 @@ class _Arrays:
         """
         setup, air, length = self.setup, self.sampler.numerology, self.sampler.length
         waveform = setup.threat.receiver == "waveform"
-        if not (waveform or (setup.transport.wiretap and self.late)):
+        if not self.follows:
             return 0
         late = max(length - 1 - min(air.prefixes), 0)
         if self.causal:
@@ -225,9 +228,9 @@ class _Arrays:
             step = rows * (rows + size * length + late)
             bins = (ports + unknowns) * unknowns * (air.fft_size if late_inputs else self.m)
             estimating = waveform * setup.waveform * self.symbols * (unknowns + ports)
-            working = max(working, 9 * step + 3 * bins + air.fft_size * (ports**2 + estimating))
-            each = 4 * step + 2 * bins
-            kept += each + self.moving * min(self.symbols * each / 2, MOST_KEPT_BYTES / _BYTES)
+            working = max(working, 9 * step + 2 * bins + air.fft_size * (ports**2 + estimating))
+            each = 4 * step + bins
+            kept += each + self.moving * min(self.symbols * (2 * step + bins), MOST_KEPT_BYTES / _BYTES)
         return working + waveform * self.k * (self.alive if self.uncertain else 1) * kept
 
     @cached_property
