@@ -104,17 +104,22 @@ def link_budget(point: Point) -> pd.DataFrame:
     levels = []
     for drop in range(_drops(point)):
         h, f, g = point.realize(drop).gains
-        to_relay = np.r_[f.mean(axis=0) * setup.tx_power / setup.relay_noise, np.nan]
-        to_receivers = np.c_[h * setup.tx_power, g.mean(axis=1) * setup.relay_power] / setup.ue_noise
+        h, f = (x[:, :: shape.station_antennas] * setup.tx_power for x in (h[: shape.receivers], f))
+        to_relay = np.r_[f.mean(axis=0) / setup.relay_noise, np.nan]
+        to_receivers = np.c_[h, g[: shape.receivers].mean(axis=1) * setup.relay_power] / setup.ue_noise
+        if shape.surface:  # it has no budget and no noise, so the last column is each UE's own signal by way of it
+            cascades = (np.sqrt(g[: shape.users] * f.T).sum(axis=1) * np.pi / 4) ** 2
+            to_receivers[:, -1] = np.r_[cascades / setup.ue_noise, np.full(shape.listeners, np.nan)]
         with np.errstate(divide="ignore"):
             levels.append(10 * np.log10(np.vstack([to_receivers, to_relay]) / shape.subcarriers))
     receivers = [f"UE {j + 1}" for j in range(shape.users)] + [f"listener {j + 1}" for j in range(shape.listeners)]
     senders = [f"from base station {i + 1}" for i in range(shape.users)]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         (np.median if point.model.digest else np.mean)(levels, axis=0),
         [f"  at {name}" for name in (*receivers, "relay")],
-        [*senders, "from relay"],
+        [*senders, "by the aligned surface" if shape.surface else "from relay"],
     )
+    return table[:-1] if shape.surface else table
 
 
 def _drops(point: Point) -> int:
@@ -146,7 +151,7 @@ def _conditions(point: Point) -> list[str]:
     return [
         f"{shape.users} users, {shape.subcarriers} subcarriers, FFT size {numerology.fft_size}, "
         f"{point.settings.channel.model} channel, {point.settings.ofdm.domain} domain",
-        f"Relay antennas: {shape.antennas}, {antennas}",
+        f"Surface: {shape.antennas} elements" if shape.surface else f"Relay antennas: {shape.antennas}, {antennas}",
         f"Prefix: {min(numerology.prefixes)} samples, {prefix_s * 1e6:.2f} µs, {prefix}",
         *(ageing if point.setup.feedback.doppler_hz else ()),
     ]
