@@ -35,7 +35,7 @@ nav:
   - gallery.md
   - Studies: [scenarios.md, results.md, figures.md, clusters.md]
   - The system: [model.md, channels.md, own-channels.md, relay.md, radios.md, channel-knowledge.md, eavesdroppers.md]
-  - Schemes: [schemes.md, causal.md, real-cell.md, paper.md]
+  - Schemes: [schemes.md, causal.md, antennas.md, surface.md, real-cell.md, paper.md]
   - Codes: [codes.md, link-adaptation.md, wiretap.md]
   - Methods:
       - methods/sampling.md
@@ -48,6 +48,7 @@ nav:
       - methods/csi.md
       - methods/schemes.md
       - methods/robust.md
+      - methods/beamforming.md
       - methods/link-adaptation.md
       - methods/wiretap-bound.md
       - methods/causal.md

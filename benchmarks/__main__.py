@@ -13,6 +13,7 @@ NAMES: tuple[str, ...] = (
     "radios",
     "codes",
     "scaling",
+    "antennas",
     "memory",
     "processes",
     "quality",
@@ -20,7 +21,7 @@ NAMES: tuple[str, ...] = (
     "secret_bits",
     "ceiling",
 )
-_OWN_TABLES = ("shares", "rivals", "objectives", "leakage")
+_OWN_TABLES = ("shares", "rivals", "objectives", "leakage", "beams")
 NAMES += _OWN_TABLES
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

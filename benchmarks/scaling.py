@@ -19,21 +19,22 @@ def main() -> None:
     wide = plain | {"ofdm.subcarriers": 1200, "power.tx_db": 48, "power.relay_db": 58}
     for scheme in ("effin", "optin", "joint", "robust"):
         knowledge = {"csi.error_db": -20} if scheme == "robust" else {}
-        _compare(f"M = 1,200 over 120, `{scheme}`", scheme, narrow | knowledge, wide | knowledge)
-    _compare("140 symbols over 14, `effin`", "effin", {}, {"ofdm.symbols_per_block": 140})
-    _compare(
+        compare(f"M = 1,200 over 120, `{scheme}`", scheme, narrow | knowledge, wide | knowledge)
+    compare("140 symbols over 14, `effin`", "effin", {}, {"ofdm.symbols_per_block": 140})
+    compare(
         "M = 1,200 over 120, `causal`", "causal", narrow | {"channel.model": "epa"}, wide | {"channel.model": "epa"}
     )
     parts = {"every sample": {"eavesdroppers.receiver": "waveform"}} | {
         code: {"coding.code": code} for code in ("ldpc", "turbo")
     }
     for name, keys in parts.items():
-        _compare(f"M = 1,200 over 120, {name}", "effin", narrow | keys, wide | keys)
-        _compare(f"140 symbols over 14, {name}", "effin", keys, keys | {"ofdm.symbols_per_block": 140})
-    _compare("140 symbols over 14, `causal`", "causal", narrow, narrow | {"ofdm.symbols_per_block": 140})
+        compare(f"M = 1,200 over 120, {name}", "effin", narrow | keys, wide | keys)
+        compare(f"140 symbols over 14, {name}", "effin", keys, keys | {"ofdm.symbols_per_block": 140})
+    compare("140 symbols over 14, `causal`", "causal", narrow, narrow | {"ofdm.symbols_per_block": 140})
 
 
-def _compare(measure: str, scheme: str, *sizes: dict[str, Any]) -> None:
+def compare(measure: str, scheme: str, *sizes: dict[str, Any]) -> None:
+    """Print the ratios of time and memory of a drop of the workload, with the second changes over the first."""
     points = [points_of(linksim.Scenario(WORKLOAD | keys))[0] for keys in sizes]
     calls = [partial(perform, partial(simulate_drops, p, [scheme], range(_DROPS)), linksim.__version__) for p in points]
     small, large = (time / _DROPS * 1e3 for time in seconds(dict(enumerate(calls))).values())

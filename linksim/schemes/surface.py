@@ -25,7 +25,7 @@ from linksim.schemes.solvers.utility import Utility, check_evms
 
 MOST_PHASE_BITS = 16
 # With up to this many elements the objective is rugged and cheap, so the best of many draws are starts too.
-_FEW_ELEMENTS = 32
+_FEW_ELEMENTS = 16
 # All settings are tried if those times M T are no more than this. Otherwise an eighth as many are drawn.
 _POOL = 2**16
 # The best of them, up to this many, get power control before they are ranked, if those times M stay within the second.

@@ -38,6 +38,14 @@ def titled(plot: Plot, at: dict[str, Any], ax: Axes) -> Axes:
     return plot(at=at, ax=ax)
 
 
+def by_elements(plot: Plot, ax: Axes) -> Axes:
+    """A plot against a surface's elements, on a scale of doublings."""
+    plot(ax=ax).set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlabel("Elements of the surface")
+    return ax
+
+
 def paper_table(results: linksim.Results) -> pd.DataFrame:
     """The mean and percentiles of the sum secrecy rate over the draws, beside the paper's point."""
     labels = [*results.swept, "scheme"]
@@ -116,6 +124,13 @@ def plots(name: str, results: linksim.Results) -> list[Plot]:
             ]
         case "secrecy_outage":
             return [partial(sweep, "secrecy_outage", by="secrecy.target_rate")]
+        case "station_antennas":
+            return [partial(titled, sweep, {"csi.error_db": db}) for db in results.swept["csi.error_db"]]
+        case "eavesdropper_antennas":
+            key = "network.base_station_antennas"
+            return [partial(titled, sweep, {key: antennas}) for antennas in results.swept[key]]
+        case "surface":
+            return [partial(by_elements, partial(sweep, by="relay.phase_bits"))]
         case "relay_map":
             return [partial(plot_map, results, scheme=scheme, names=True) for scheme in results.scenario["schemes"]]
     return [sweep, partial(total, "leakage")]
