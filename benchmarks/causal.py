@@ -11,9 +11,8 @@ from benchmarks.schemes import against_pinv, constraints
 
 _DRAWS = 4
 _DROPS = 20
-# By bandwidth in MHz, latency in ns and ACLR in dB, the least share of `joint`.
-_SHARES = {(1.4, 300, None): 0.78, (10, 100, None): 0.5, (10, 300, None): 0.38}
-_SHARES |= {(1.4, 300, 45): 0.58, (10, 100, 45): None, (10, 300, 45): None}
+# The bandwidth in MHz, the latency in ns, the ACLR in dB, and the least share of `joint`.
+_SHARES = (1.4, 300, 45, 0.58), (1.4, 300, None, 0.78), (10, 100, None, 0.5), (10, 300, None, 0.38)
 # Three cells with the UEs near the relay, flight times, and eavesdroppers who keep every sample.
 _CORNER: dict[str, Any] = {"seed": 1, "schemes": ["causal", "jammer"], "channel.model": "epa", "relay.latency_ns": 520}
 _CORNER |= {"layout.placement": "corner", "layout.time_of_flight": True, "eavesdroppers.receiver": "waveform"}
@@ -28,8 +27,8 @@ def main() -> None:
     for model, csi_error in (("epa", 0.0), ("eva", 0.0), ("eva", 0.01)):
         against_pinv({"causal": 100}, {"channel.model": model}, csi_error, _DRAWS, f"{model}, csi_error {csi_error}")
     _real_cell()
-    for (bandwidth_mhz, latency_ns, aclr_db), least in _SHARES.items():
-        _share(bandwidth_mhz, latency_ns, aclr_db, least)
+    for case in _SHARES:
+        _share(*case)
     _lead()
     delivered(_DROPS, seed=1)
 
@@ -42,7 +41,7 @@ def _real_cell() -> None:
     show("a drop of `causal` in a real cell over `pinv`", detail, times["drops"] / _DRAWS / times["pinv"], most=150)
 
 
-def _share(bandwidth_mhz: float, latency_ns: float, aclr_db: float | None, least: float | None) -> None:
+def _share(bandwidth_mhz: float, latency_ns: float, aclr_db: float | None, least: float) -> None:
     keys = {"schemes": ["joint", "causal", "jammer"], "channel.model": "epa", "stop.drops": _DROPS}
     keys |= {"ofdm.lte_bandwidth_mhz": bandwidth_mhz, "relay.latency_ns": latency_ns, "relay.aclr_db": aclr_db}
     keys |= {"power.tx_db": None, "power.snr_db": 25, "power.relay_db": None, "power.relay_offset_db": 10}

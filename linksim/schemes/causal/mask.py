@@ -110,9 +110,12 @@ class Emission:
         mask, identity = self._mask, np.eye(len(self._response))
         by_sent, by_gain, by_artificial = self._weights(np.array([prices[0], 0, prices[1]]) / self._used)
         heard = multiply(mask.f * by_sent, mask.f_adjoint).conj() + identity[..., None] * by_gain
-        forms = (toeplitz(np.ones((1, 1, 1, 1)), x, mask.basis) for x in (heard[None], by_artificial[None, None, None]))
-        forward, noise = (np.kron(identity, form) for form in forms)
-        return forward, noise
+        one = np.ones((1, 1, 1, 1), complex)
+        forward, noise = (
+            toeplitz(one, heard[None], mask.basis),
+            toeplitz(one, by_artificial[None, None, None], mask.basis),
+        )
+        return np.kron(identity, forward), np.kron(identity, noise)
 
     def _weights(self, by_totals: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """At each node, the derivatives by each user's ‖R f‖², by ‖R‖² and by ‖W‖², ahead of the filters."""

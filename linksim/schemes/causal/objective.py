@@ -152,8 +152,9 @@ class Trial:
         o, grid, by, n, users = self.objective, self.objective.grid, self._by, len(self.taps), len(self.powers)
 
         # Back through `_receive`.
-        by_mean, by_independent, by_noise, by_stray = (x * grid.shares for x in by[:4])
-        by_stations, self._by_antennas = np.zeros(users), np.zeros((n, 1, 1))
+        by_mean, by_independent = by.mean * grid.shares, by.independent * grid.shares
+        by_noise, by_stray, by_stations = by.noise * grid.shares, by.stray * grid.shares, np.zeros(users)
+        self._by_antennas: FloatArray = np.zeros((n, 1, 1))
         if self._distorted:
             by_links, by_unknown, by_levels = self._distorted.slopes(by_noise, by_stray)
             by_mean, by_independent = by_mean + by_links[:, :users], by_independent + by_unknown[:, :users]

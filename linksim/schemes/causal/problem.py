@@ -71,7 +71,9 @@ class Task:
 
     def filtering(self, bins: IntArray) -> ComplexArray:
         """(N + D, bins): the response of the filter behind each column of the taps."""
-        responses = [spectrum(taps, 0, 2 * self.carrier.fft_size, bins) for taps in self.filters or np.ones((2, 1))]
+        responses = [
+            spectrum(taps, 0, 2 * self.carrier.fft_size, bins) for taps in self.filters or np.ones((2, 1), complex)
+        ]
         return np.repeat(responses, [self.channels.antennas, self.noises], axis=0)
 
     def design(self, taps: ComplexArray, powers: FloatArray) -> Design:
@@ -186,7 +188,7 @@ def _smear(lag_weights: FloatArray) -> _Smear:
     return lambda levels: np.fft.irfft(np.fft.rfft(levels) * half, size)
 
 
-def toeplitz(outputs: ComplexArray, inputs: ComplexArray, basis: ComplexArray) -> ComplexArray:
+def toeplitz(outputs: ComplexArray, inputs: ComplexArray | FloatArray, basis: ComplexArray) -> ComplexArray:
     """The form in taps (A, B, L) that is Σ outputs ⊗ inputs at each frequency: (terms, A, A, G), (terms, B, B, G).
 
     Each lag is one product of matrices, so that no frequency's Kronecker product is ever stored.

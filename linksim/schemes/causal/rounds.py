@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from linksim.numerics.arrays import ComplexArray, FloatArray
@@ -28,7 +27,12 @@ class Candidate(NamedTuple):
 
 
 def ascend(
-    objective: Objective, mask: Mask | None, start: Candidate, steps: int, budgets: ArrayLike = 1, stiffness: float = 5
+    objective: Objective,
+    mask: Mask | None,
+    start: Candidate,
+    steps: int,
+    budgets: FloatArray | float = 1,
+    stiffness: float = 5,
 ) -> Candidate:
     """A candidate after that many steps under one preconditioner, with new prices.
 
@@ -40,7 +44,7 @@ def ascend(
         taps, powers = position[0, :size].view(complex).reshape(start.taps.shape), np.zeros(on.shape)
         powers[on] = np.exp(position[0, size:])
         trial = Trial(objective, taps, powers)
-        emission = mask and Emission(mask, taps, powers[:, nearest], trial.input_noise)
+        emission = Emission(mask, taps, powers[:, nearest], trial.input_noise) if mask else None
         usage = np.append(trial.usage, emission.usage) if emission else trial.usage
         return _Point(trial, emission, usage, start.prices * (usage / budgets) ** (stiffness - 1))
 
