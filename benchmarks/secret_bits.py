@@ -1,4 +1,4 @@
-"""What the wiretap code delivers, and how often it and link adaptation miss their targets of 0.01. About 6 minutes."""
+"""What the wiretap code delivers, and how often it and link adaptation miss their targets of 0.01. About 10 minutes."""
 
 import warnings
 from typing import Any
@@ -18,6 +18,16 @@ WIDE: dict[str, Any] = {
     "stop.drops": 40,
 }
 NARROW = WIDE | {"ofdm.lte_bandwidth_mhz": 1.4, "power.tx_db": 36, "power.relay_db": 46, "stop.drops": 400}
+PREDICTED = NARROW | {
+    "channel.model": "epa",
+    "channel.speed_kmh": 10,
+    "power.tx_db": 55,
+    "power.relay_db": 65,
+    "csi.mode": "pilots",
+    "csi.feedback_delay_ms": 4,
+    "csi.history": 8,
+    "stop.drops": 200,
+}
 WAVEFORM = {"eavesdroppers.receiver": "waveform"}
 CASES: dict[str, dict[str, Any]] = {
     "10 MHz": WIDE | {"schemes": ["joint", "jammer", "ic-fs"]},
@@ -29,7 +39,10 @@ CASES: dict[str, dict[str, Any]] = {
     "1.4 MHz, pilots, 3 km/h, 2 ms": NARROW
     | {"csi.mode": "pilots", "channel.speed_kmh": 3, "csi.feedback_delay_ms": 2},
     "1.4 MHz, phase errors of 3°": NARROW | {"relay.phase_error_deg": 3},
-    "1.4 MHz, every sample, 3 km/h": NARROW | WAVEFORM | {"channel.speed_kmh": 3, "stop.drops": 150},
+    "1.4 MHz, every sample, 3 km/h": NARROW | WAVEFORM | {"channel.speed_kmh": 3, "stop.drops": 100},
+    "predicted": PREDICTED,
+    "predicted, Rician": PREDICTED | {"channel.rician_k_db": 10},
+    "predicted, CDL-C": PREDICTED | {"channel.model": "cdl-c"},
 }
 
 

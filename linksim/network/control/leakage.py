@@ -14,6 +14,8 @@ from linksim.phy.codes import wiretap
 from linksim.phy.constellation_information import EXPONENTS, mutual_information, renyi_information
 
 _DRAWS, _CANDIDATES = 96, 32
+# Of the failure target. A tail that is fitted to a dozen samples can be heavier than it seems.
+_AIM = 0.7
 # Following every sample is slow, and ten times as slow behind a causal relay. So it is done only for a few of the
 # candidates, at these quantiles of what their FFT windows leak, and for so many moving blocks: their symbol boundaries
 # leak more than those of any static one. By whether the relay is causal, and whether the channels move:
@@ -51,7 +53,7 @@ def likely_random_bits(forecast: Forecast, plan: Plan, users: list[int], goal: W
     """For each user, an ℓ that suffices against the foreseen eavesdroppers in all but the target share of blocks."""
     if not users:
         return []
-    blocks, share = forecast.assess(plan, _DRAWS), goal.target_failure
+    blocks, share = forecast.assess(plan, _DRAWS), _AIM * goal.target_failure
     first = list(islice(blocks, _CANDIDATES))
     if len(first) < _CANDIDATES or first[0].for_wiretap_code.receiver != "waveform":
         needed = [[needed_random_bits(block, user, goal.advantage) for user in users] for block in chain(first, blocks)]

@@ -124,3 +124,13 @@ def test_a_moving_sample_errs_and_changes_as_the_true_block_does(monkeypatch):
     run(NARROW, WALKING, periods, {"csi.error_db": -50, "schemes": ["ic-fs"], "stop.drops": 25})
     for drawn, true in np.transpose(ratios, (2, 1, 0)):
         assert_mean((drawn - true) / true.mean(), 0)
+
+
+def test_the_margin_covers_what_a_moving_blocks_boundaries_leak():
+    """With good prediction, a jammer's leakage hardly varies, so the margin would not hide that excess."""
+    keys = LAYOUT | WALKING | {"channel.speed_kmh": 3, "csi.mode": "pilots", "csi.history": 8, "schemes": ["jammer"]}
+    powers = {"power.tx_dbm": 37, "power.relay_dbm": 30, "layout.time_of_flight": True, "stop.drops": 4}
+    codes = {"coding.code": "ldpc", "secrecy.wiretap_code": True, "eavesdroppers.receiver": "waveform"}
+    blocks = run(keys, powers, codes, {"design.objective": "secret-bits", "coding.rate": "adaptive"}).blocks
+    assert blocks["served"].sum() >= 4
+    assert blocks["secrecy_failure"].sum() == 0
