@@ -1,4 +1,4 @@
-"""What schemes gain by allowing for second antennas, for distortion, and for QAM and the codes. About 10 minutes."""
+"""What schemes gain by allowing for second antennas, for distortion, and for QAM and the codes. About 4 minutes."""
 
 import warnings
 from typing import Any
@@ -27,6 +27,7 @@ _REAL_CELL = _CORNER | {
     "coding.rate": "adaptive",
     "secrecy.wiretap_code": True,
 }
+_SECRET_BITS = {"design.objective": "secret-bits"}
 
 
 def main() -> None:
@@ -59,13 +60,15 @@ def distortion() -> None:
 
 def secret_bits() -> None:
     """The ladder's last rung. The ideal relay's residual is noise: the wiretap code has no bound for its echo."""
-    variants = [*({"power.tx_dbm": level} for level in (37, 27, 17, 7)), {"design.objective": "secret-bits"}]
-    print("| scheme | `csi.history` | 37 dBm | 27 dBm | 17 dBm | 7 dBm | secret bits |")
+    variants: list[dict[str, Any]] = [*({"power.tx_dbm": level} for level in (37, 27, 17, 7)), _SECRET_BITS]
+    print("| scheme | 37 dBm | 27 dBm | 17 dBm | 7 dBm | secret bits |")
     for scheme, residual, drops in (("jammer", "echo", 24), ("robust", "noise", 12)):
-        for history in (1, 8):
-            keys = _REAL_CELL | {"relay.residual": residual, "csi.history": history, "stop.drops": drops}
-            sums = (_sum(keys | variant, scheme, "secret_mbps") for variant in variants)
-            print(f"| `{scheme}` | {history} |", *(f"{value:.1f} |" for value in sums), flush=True)
+        keys = _REAL_CELL | {"relay.residual": residual, "stop.drops": drops}
+        sums = (_sum(keys | variant, scheme, "secret_mbps") for variant in variants)
+        print(f"| `{scheme}` |", *(f"{value:.1f} |" for value in sums), flush=True)
+    for seed in (1, 2):
+        keys = _REAL_CELL | _SECRET_BITS | {"relay.residual": "echo", "csi.history": 8, "stop.drops": 60, "seed": seed}
+        print(f"`jammer` with prediction, seed {seed}: {_sum(keys, 'jammer', 'secret_mbps'):.1f} Mbit/s", flush=True)
 
 
 def _sum(keys: dict[str, Any], scheme: str, column: str) -> float:

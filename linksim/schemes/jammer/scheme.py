@@ -44,10 +44,10 @@ def jammer(
     utility = Utility.of(channels, objective, max_bits, target_failure, errors)
     check_evms(evm, relay_evm)
     goal = Goal(channels.listening, utility, evm, relay_evm, channels.antennas)
-    if not (goal.plain or goal.listening.any()):
+    jams = channels.antennas > 1 and relay_power > 0
+    if jams and not (goal.plain or goal.listening.any()):
         channels, errors = _with_listener(channels, errors)
         goal = goal._replace(listening=channels.listening)
-    jams = channels.antennas > 1 and relay_power > 0
     if not tx_power.any() or (goal.plain and not jams):
         return ic_fs(channels, tx_power, relay_power)
     designs = _in_null_spaces(channels, errors, tx_power, relay_power) if jams else [ic_fs(channels, tx_power, 0.0)]
@@ -96,7 +96,8 @@ def _spread(channels: Channels, design: Design, aim: float) -> Design:
     assert design.noise is not None
     beams, total = unheard_beams(channels.g, design.powers > 0), power(design.noise).sum(axis=(1, 2), keepdims=True)
     parts = design.noise * np.sqrt(aim), beams * np.sqrt((1 - aim) * total / (channels.antennas - 1))
-    return Design.from_blocks(design.relay, design.powers, np.linalg.qr(np.concatenate(parts, axis=2).mT, mode="r").mT)
+    factor = np.asarray(np.linalg.qr(np.concatenate(parts, axis=2).mT, mode="r"))  # N noises of the same covariance
+    return Design.from_blocks(design.relay, design.powers, factor.mT)
 
 
 class _NullSpaces:
