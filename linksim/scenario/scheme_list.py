@@ -14,11 +14,12 @@ from typing import Any
 from linksim.channel.flight import flight_times_s, surface_span_s, widest_span_s
 from linksim.errors import InputError, suggest
 from linksim.network.control.designer import CAUSAL_OPTIONS, check_together, designs_taps
+from linksim.phy.kalman.sources import MOST_LATE_SAMPLES
 from linksim.scenario.file import find_file
 from linksim.scenario.fingerprint import is_library, name_of
 from linksim.scenario.point import Point
 from linksim.scenario.sections.design import FOR_ANY_SCHEME
-from linksim.scenario.size import refuse_excess, sampler_for
+from linksim.scenario.size import causal_lengths, refuse_excess, sampler_for
 from linksim.scenario.values import as_list, choice, read
 from linksim.schemes import SCHEMES, Scheme, Traits, check_size, traits
 from linksim.schemes.causal import size as causal_size
@@ -143,7 +144,23 @@ def check_at(point: Point, scheme: str | Scheme) -> list[str]:
     if scheme == "causal":
         taps, eves = setup.hardware.taps, setup.antennas.known - shape.users
         causal_size.check_size(shape.users, shape.antennas, setup.numerology, taps, eves, "relay.taps")
-    return _left_to_the_draw(point, needs)
+    return _left_to_the_draw(point, needs) + _too_many_late_samples(point, needs)
+
+
+def _too_many_late_samples(point: Point, needs: Traits) -> list[str]:
+    """A caution if a causal relay's noise, through filters of the usual length, is too much for the Kalman filter."""
+    setup, antennas = point.setup, point.setup.antennas
+    if needs.relay != "causal" or not (setup.threat.receiver == "waveform" or setup.transport.wiretap):
+        return []
+    length = max(causal_lengths(setup, sampler_for(setup, needs, point.longest_delay_s or 0.0)))
+    together = max((rows[0].sum() for role in antennas.listening for rows in antennas.coalitions(role)), default=0)
+    if together <= (most := MOST_LATE_SAMPLES // length):
+        return []
+    return [
+        f"{together} antennas eavesdrop together, but behind a causal relay only about {most} can keep all samples, as "
+        "eavesdroppers.receiver = 'waveform' and secrecy.wiretap_code need. Drops with taps will fail and count as "
+        "outages. Lower eavesdroppers.antennas or relay.taps, or set eavesdroppers.colluding = false."
+    ]
 
 
 def _left_to_the_draw(point: Point, needs: Traits) -> list[str]:

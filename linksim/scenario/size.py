@@ -14,10 +14,12 @@ from linksim.network import Setup
 from linksim.network.propagation.drop import KEPT_NOISES
 from linksim.network.propagation.medium import kept_frames
 from linksim.network.receivers.echo import PHASES
+from linksim.phy.band_limit import band_filter
 from linksim.phy.kalman.sequence import MOST_KEPT_BYTES
 from linksim.phy.taps import Sampler
 from linksim.scenario.point import Point
 from linksim.schemes import Traits
+from linksim.schemes.causal.size import USUAL_TAPS
 
 MAX_DROP_BYTES = 4 << 30
 _USUAL_PATHS = 24  # of a model that has no delay profile: as many as TR 38.901's have
@@ -63,6 +65,13 @@ def sampler_for(setup: Setup, traits: Traits, span_s: float) -> Sampler:
     if traits.relay == "causal" and setup.time_domain:
         return Sampler.for_two_hops(carrier, longest_s)
     return Sampler.for_paths(carrier, [np.array([longest_s])])
+
+
+def causal_lengths(setup: Setup, sampler: Sampler) -> tuple[int, int]:
+    """The samples that a signal lasts through a causal relay with the usual number of taps, and that its noise does."""
+    air, taps = sampler.numerology, setup.hardware.taps or min(max(setup.numerology.prefixes), USUAL_TAPS)
+    sent = max(taps - 1, 0) * air.oversampling + sampler.length
+    return sent + sampler.length + round(setup.hardware.latency_s * air.sample_rate_hz), sent + len(band_filter(air))
 
 
 def _finest_sampler(point: Point, traits: Traits) -> Sampler:
@@ -217,8 +226,8 @@ class _Arrays:
             return 0
         late = max(length - 1 - min(air.prefixes), 0)
         if self.causal:
-            taps = (setup.hardware.taps or min(max(setup.numerology.prefixes), 64)) * air.oversampling
-            length = late = 2 * length + taps + round(setup.hardware.latency_s * air.sample_rate_hz)
+            signal, noise = causal_lengths(setup, self.sampler)
+            length, late = max(signal, noise), max(signal - min(air.prefixes), noise)
         forwarded = self.n * self.traits.forwards
         unknowns, late_inputs = 1 + self.noises - self.n + forwarded + self.k * self.d, forwarded * bool(late)
         senders = self.t * (self.k if self.d else 1) + (self.noises if self.causal else self.n + 2 * late_inputs)
@@ -229,7 +238,7 @@ class _Arrays:
             bins = (ports + unknowns) * unknowns * (air.fft_size if late_inputs else self.m)
             estimating = waveform * setup.waveform * self.symbols * (unknowns + ports)
             working = max(working, 9 * step + 2 * bins + air.fft_size * (ports**2 + estimating))
-            each = 4 * step + bins
+            each = 3 * step + 1.4 * bins
             kept += each + self.moving * min(self.symbols * (2 * step + bins), MOST_KEPT_BYTES / _BYTES)
         return working + waveform * self.k * (self.alive if self.uncertain else 1) * kept
 

@@ -3,10 +3,13 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import linksim
 from linksim import InputError, LinksimWarning, Scenario
+from linksim.phy.kalman import sources
+from linksim.scenario import scheme_list
 from linksim.scenario.scenario import points_of
 from linksim.schemes import SCHEMES
 from linksim.study.work import draw
@@ -78,3 +81,19 @@ def test_a_surface_doubles_the_delays_that_must_fit_into_a_symbol():
     scenario(keys)
     with pytest.raises(InputError, match="outlast a whole symbol"):
         scenario(keys, {"relay.kind": "surface", "schemes": ["surface"], "power.relay_db": None})
+
+
+def test_more_antennas_than_can_follow_a_causal_relay_get_a_caution(monkeypatch):
+    def forwarding(channels, tx_power, relay_power, latency_ns, carrier):
+        return linksim.Design.from_taps(np.ones((9, 1, 1)), np.ones((8, 2)), latency_ns=latency_ns, carrier=carrier)
+
+    for module in (sources, scheme_list):
+        monkeypatch.setattr(module, "MOST_LATE_SAMPLES", 120)
+    keys = TINY | WAVEFORM | {"channel.model": "epa", "network.users": 2, "network.relay_antennas": 1}
+    keys |= {"schemes": [forwarding], "stop.drops": 1}
+    assert not scenario(keys).cautions
+    assert run(keys).failures.empty
+    with pytest.warns(LinksimWarning) as given:
+        results = run(keys, {"eavesdroppers.antennas": 2})
+    assert any(str(each.message).startswith("2 antennas eavesdrop together") for each in given)
+    assert "too long to follow" in results.failures["failure"].item()

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class IciEavesdroppers(WindowEavesdroppers):
         transmission = self.transmission.without_ici()
         relay, users = transmission.relay, len(self.listening)
         design, states = relay.response, [relay.seen(state).matrices for state in transmission.states]
-        antennas = np.ones((len(design.powers), states[0][0].shape[2]))
+        antennas = np.ones((len(design.powers), states[0][0].shape[2]), complex)
         information, beams = np.zeros(users), design.beams
         for matrices in states:
             link = BlockLink.of(*matrices, design.relay, antennas, relay.noise, design.noise)
@@ -53,7 +52,7 @@ class IciEavesdroppers(WindowEavesdroppers):
     def _tunings(self) -> list[set[Oscillator]]:
         """Each station's oscillator, as it is and as seen from each station that sends artificial noise."""
         oscillators, noise = self.transmission.setup.oscillators, self.transmission.plan.design.station_noise
-        jamming = [] if noise is None else [*compress(oscillators, noise.any(axis=(0, 2, 3)))]
+        jamming = [] if noise is None else [each for k, each in enumerate(oscillators) if noise[:, k].any()]
         return [
             {own, *(replace(own, offset_hz=own.offset_hz - other.offset_hz) for other in jamming if other != own)}
             for own in oscillators

@@ -16,7 +16,7 @@ from linksim.phy.kalman.transients import Transient
 # Above this ratio of a received power to the noise, rounding would show in the determinants.
 _STRONGEST = 1e13
 # A causal relay's matrices have twice this many rows, and then take a minute.
-_MOST_LATE_SAMPLES = 1500
+MOST_LATE_SAMPLES = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Sources:
 
     def __post_init__(self) -> None:
         receivers, antennas, length = self.taps.shape
-        if length > self.band.size or (self.with_prefix < antennas and receivers * length > _MOST_LATE_SAMPLES):
+        if length > self.band.size or (self.with_prefix < antennas and receivers * length > MOST_LATE_SAMPLES):
             raise DesignError(
                 f"The channel with the relay's response lasts {length} samples at {receivers} antennas, too long to "
                 "follow every sample, as eavesdroppers.receiver = 'waveform' does. Raise relay.isolation_db if there "

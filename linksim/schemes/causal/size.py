@@ -14,7 +14,7 @@ from linksim.schemes.causal.problem import relayed_delays
 
 # The search factors a matrix with a row for each of the N² · L coefficients.
 _USUAL_COEFFICIENTS, _MOST_COEFFICIENTS = 1280, 8192
-_USUAL_TAPS = 32
+USUAL_TAPS = 32
 # A drop may take 4 GiB. The rest is left to its channels and samples.
 _MOST_BYTES = 3 << 30
 
@@ -25,7 +25,7 @@ def default_length(impulses: Impulses, latency: float, antennas: int) -> int:
     prefix, size = min(air.prefixes) // air.oversampling, air.fft_size // air.oversampling
     fitting = max(round(prefix - latency - first) + 1, prefix // 2, 2)
     # Long channels repay long filters. Wide carriers, whose drops are slow anyway, can better afford them.
-    paying = np.clip(1.2 * (last - first) * max(size / 1024, 1), _USUAL_TAPS, 2 * _USUAL_TAPS)
+    paying = np.clip(1.2 * (last - first) * max(size / 1024, 1), USUAL_TAPS, 2 * USUAL_TAPS)
     return int(max(min(fitting, paying, _USUAL_COEFFICIENTS // antennas**2), 1))
 
 
@@ -55,7 +55,7 @@ def check_size(
 def peak_bytes(users: int, antennas: int, carrier: Numerology, taps: int | None = None, eves: int = 0) -> int:
     """An upper estimate of a design's memory: its Gauss-Newton matrix, and its arrays over frequency or delay."""
     pairs, prefix = antennas**2, max(carrier.prefixes)
-    coefficients = pairs * (taps or max(min(2 * _USUAL_TAPS, prefix + 2, _USUAL_COEFFICIENTS // pairs), 1))
+    coefficients = pairs * (taps or max(min(2 * USUAL_TAPS, prefix + 2, _USUAL_COEFFICIENTS // pairs), 1))
     curvature = 2.6 * coefficients**2 + 4 * users**2 * MOST_ROWS * coefficients
     frequencies = carrier.fft_size * ((5 * users + eves + 14) * pairs + 40 * (users + eves) * (users + eves + antennas))
     paths = 4 * carrier.fft_size * MOST_ROWS * coefficients // pairs

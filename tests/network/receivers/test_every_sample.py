@@ -228,7 +228,7 @@ def scrambler(channels, tx_power, relay_power):
     [
         (TINY, "given by its subcarriers"),
         ({"ofdm.domain": "frequency"}, "ofdm.domain"),
-        ({"network.users": 12, "ofdm.lte_bandwidth_mhz": 20, "schemes": ["ic-fs"]}, "GiB.*colluding"),
+        ({"network.users": 16, "ofdm.lte_bandwidth_mhz": 20, "schemes": ["ic-fs"]}, "GiB.*colluding"),
         ({"network.users": 8, "ofdm.lte_bandwidth_mhz": 10, "ofdm.prefix": 0, "schemes": ["ic-fs"]}, "GiB.*prefix"),
         (TINY | {"channel.model": "epa", "schemes": [scrambler]}, "couples subcarriers"),
         (
