@@ -76,30 +76,9 @@ def surface(
     check_rule(beams)
     check_evms(evm, 0.0)
     errors, unit = error_variances(csi_error, channels), tx_power / channels.subcarriers
-    cascade = _Cascade(
-        channels, unit, errors, beams, evm, Utility.of(channels, objective, max_bits, target_failure, errors)
-    )
+    utility = Utility.of(channels, objective, max_bits, target_failure, errors)
     patterns = sender_sets(tx_power > 0)[..., None].repeat(channels.subcarriers, axis=2).astype(float)
-    step, draws = 2 * np.pi / 2**phase_bits, max(_POOL // channels.subcarriers // channels.station_antennas, 1)
-    elements, few = channels.antennas, channels.antennas <= _FEW_ELEMENTS
-
-    def improved(starts: FloatArray, step: float, count: int) -> list[_Found]:
-        return [_alternate(cascade, phases, step) for phases in _best(cascade, starts, patterns, count)]
-
-    if phase_bits * elements <= np.log2(draws):
-        found = improved(step * np.array(list(product(range(round(2**phase_bits)), repeat=elements))), step, 3)
-    else:
-        pool = np.random.default_rng(0).uniform(0, 2 * np.pi, (-(-draws // 8) * few, elements))
-        count = 3 if few else 1 if step else 2
-        found = improved(np.vstack([_starts(cascade, patterns, 0.0), pool]), 0.0, count)
-        if step:
-            found = [_alternate(cascade, _rounded(each.phases, step), step) for each in found]
-            if few:  # a local search in which the senders may change with each move
-                drawn = _best(cascade, _rounded(pool, step), patterns, 6)
-                pool = np.vstack([pool, *(_flip(cascade, phases, patterns, step) for phases in drawn)])
-            found += improved(
-                np.vstack([_starts(cascade, patterns, step), _rounded(pool, step)]), step, count + 2 * few
-            )
+    found = _search(_Cascade(channels, unit, errors, beams, evm, utility), patterns, phase_bits)
     best = max(found, key=lambda each: each.value)
     return Design.from_phases(best.phases % (2 * np.pi), best.powers.T * unit).with_directions(best.beams)
 
@@ -187,6 +166,27 @@ class _Cascade:
 
 def _draft(beams: ComplexArray, powers: FloatArray) -> Draft:
     return Draft(beams, np.multiply.outer([1.0, 0.0], powers[:, None].repeat(beams.shape[2], axis=1)))
+
+
+def _search(cascade: _Cascade, patterns: FloatArray, bits: float) -> list[_Found]:
+    """Local optima from several starts. `patterns`, (sets, K, M), has even powers for each set of senders."""
+    step, elements, few = 2 * np.pi / 2**bits, cascade.elements, cascade.elements <= _FEW_ELEMENTS
+    draws = max(_POOL // cascade.direct[:, 0, 0].size, 1)
+
+    def improved(starts: list[FloatArray], step: float, count: int) -> list[_Found]:
+        return [_alternate(cascade, phases, step) for phases in _best(cascade, np.vstack(starts), patterns, count)]
+
+    if bits * elements <= np.log2(draws):
+        return improved([step * np.array(list(product(range(round(2**bits)), repeat=elements)))], step, 3)
+    pool = np.random.default_rng(0).uniform(0, 2 * np.pi, (math.ceil(draws / 8) if few else 0, elements))
+    found = improved([_starts(cascade, patterns, 0.0), pool], 0.0, 3 if few else 1 if step else 2)
+    if not step:
+        return found
+    starts = [_starts(cascade, patterns, step), _rounded(pool, step)]
+    if few:  # a local search in which the senders may change with each move
+        starts += [_flip(cascade, phases, patterns, step) for phases in _best(cascade, starts[1], patterns, 6)]
+    rounded = [_alternate(cascade, _rounded(each.phases, step), step) for each in found]
+    return rounded + improved(starts, step, 5 if few else 1)
 
 
 def _starts(cascade: _Cascade, patterns: FloatArray, step: float) -> FloatArray:

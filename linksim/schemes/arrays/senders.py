@@ -72,7 +72,7 @@ def _offer(problem: Problem, beams: ComplexArray | None, steer: bool) -> tuple[D
     """A few drafts with their senders, in which each subcarrier has taken one of the improved candidates."""
     jam, (rows, antennas, users, _, count) = beams is None, problem.h.shape
     if beams is None:
-        mask = np.eye(rows)[:, :, None, None, None] * problem.listening * np.ones(count, complex)
+        mask = np.multiply.outer(np.eye(rows), np.ones((1, 1, count), complex)) * problem.listening
         beams = steer_beams(problem.h, mask, 1 + (problem.variance * problem.listening).sum(axis=0))
     candidates, band, small = _candidates(problem, beams, jam), np.arange(count), count <= 2 * _SAMPLE
     # Noise that nothing nulls flattens the objective too, so with one antenna the ascent starts at a moderate SNR.
@@ -129,7 +129,7 @@ def _candidates(problem: Problem, beams: ComplexArray, jam: bool) -> _Candidates
     _, antennas, users, _, count = problem.h.shape
     own = np.arange(users)
     heard = (power(multiply(problem.h, beams[:, None])[:, 0]) + problem.variance)[:, :, 0]
-    able = heard[own, own].any(axis=1)
+    able: BoolArray = heard[own, own].sum(axis=1) > 0
     sets = list(sender_sets(able)[..., None].repeat(count, axis=2))
     if able.sum() > _ALL_SETS:
         merit = heard[own, own] / (1 + (heard * problem.listening[:, :, 0]).sum(axis=0))
