@@ -156,7 +156,8 @@ class SymbolSequence:
         They see noise alone. Unlike a neutralized signal, that changes no faster than the channels themselves.
         """
         for run in np.array_split(np.arange(self._states), -(-self._states // span)):
-            sources = self._make_sources(int(run[len(run) // 2]))
+            early, late = (self._make_sources(int(run[place])) for place in ((len(run) - 1) // 2, len(run) // 2))
+            sources = early.midway_to(late)
             still = SymbolSequence([sources].__getitem__, 1, self._carrier, self._symbols, True)
             steps = still._steps(True, after_silence=True, first=int(run[0]) - _MOVING_LEAD)
             yield from islice(steps, _MOVING_LEAD, _MOVING_LEAD + len(run))

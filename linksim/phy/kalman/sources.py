@@ -1,6 +1,6 @@
 """All that a coalition hears of one user and of the relay's noises, as antennas that send through taps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, takewhile
 
@@ -98,6 +98,13 @@ class Sources:
     def reach(self) -> int:
         """No two samples that count in a boundary are further apart."""
         return max(self.prefixes) + max(self.taps.shape[2], 0 if self.to_relay is None else self.to_relay.shape[2])
+
+    def midway_to(self, other: "Sources") -> "Sources":
+        """The same antennas, with the mean of their taps here and a moment later."""
+        taps = np.zeros((*self.taps.shape[:2], max(self.taps.shape[2], other.taps.shape[2])), complex)
+        for each in (self.taps, other.taps):
+            taps[..., : each.shape[2]] += each / 2
+        return replace(self, taps=taps)
 
     def late(self, prefix: int) -> int:
         """The samples at the start of the window that are not periodic."""
