@@ -91,7 +91,8 @@ def learn(history: Sequence[Measurement]) -> Knowledge:
     elif drop.medium.moving:
         correlation = setup.feedback.correlation(report.ages * setup.numerology.symbol_s)
         knowledge = _aged(knowledge, gains, [correlation[None, None]] * 2)
-    knowledge = replace(knowledge, errors=_per_stations(knowledge.errors, setup))
+    if setup.shape.station_antennas > 1:
+        knowledge = replace(knowledge, errors=_per_stations(knowledge.errors, setup))
     return _with_unreported(knowledge if piloted else _through_chains(knowledge, setup), drop)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from linksim.model.sources import StationSources, forwarder, with_relay_noise
 from linksim.model.spectrum import symbols_aclr_db
 from linksim.network.propagation.domains import Domain, FrequencyDomain
 from linksim.network.propagation.medium import State
-from linksim.network.relays.relay import ActiveRelay, Processor
+from linksim.network.relays.relay import ActiveRelay, Limit, Processor
 from linksim.network.setup import Frame, Seeds, Setup, Stream
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, join, power
 from linksim.numerics.noise import complex_normal
@@ -41,6 +41,12 @@ class IdealRelay(ActiveRelay):
                 "chosen. Give the function an argument latency_ns."
             )
         return design
+
+    @classmethod
+    def settled(cls, design: Design, setup: Setup, state: State, seeds: Seeds, limit: Limit) -> Self:
+        if not design.dense:  # its power, its links and its samples all read the blocks as a stack
+            design = replace(design, relay=unstack(stack(design.relay)))
+        return super().settled(design, setup, state, seeds, limit)
 
     @property
     def symbol_echo(self) -> ComplexArray | None:
