@@ -1,5 +1,6 @@
 """A drop with the eavesdropper who keeps every sample, against one with the eavesdropper of the FFT window."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ _DROPS: dict[str, tuple[int, dict[str, Any]]] = {
 
 
 def main() -> None:
-    runs = {}
+    runs: dict[str, Callable[[], object]] = {}
     for name, (drops, keys) in _DROPS.items():
         job = partial(simulate_drops, points_of(linksim.Scenario(WORKLOAD | keys))[0], ["effin"], range(drops))
         runs[name] = partial(perform, job, linksim.__version__)

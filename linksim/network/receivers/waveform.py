@@ -68,6 +68,7 @@ class WaveformEavesdroppers(Receivers):
             block.domain.numerology,
             block.symbols,
             after_silence,
+            jammed=block.plan.design.noise is not None or block.plan.design.station_noise is not None,
         )
 
 

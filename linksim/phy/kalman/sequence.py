@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from itertools import count, islice, pairwise
+from itertools import chain, count, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from linksim.model.numerology import Numerology
-from linksim.numerics.arrays import ComplexArray, FloatArray, power, remembered
+from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power, remembered
 from linksim.phy.kalman.boundaries import Boundary
 from linksim.phy.kalman.posterior import BinPosterior
 from linksim.phy.kalman.smoother import smooth
@@ -25,6 +25,8 @@ _SETTLED = 0.01
 # Moving channels have hardly moved while no antenna's taps have changed by more than this share of their amplitude,
 # and their window tells much the same while its information on a subcarrier has changed by less, in nats rms.
 _HARDLY_MOVED, _MUCH_THE_SAME = 0.35, 1.0
+# The noises' change over a run that is held still, as the mean of ln(1 + its power over the receivers' own noise).
+_STILL_NOISE = 0.3
 # A moving block's steps are kept for its receiver if they fit into this, and are otherwise made again.
 MOST_KEPT_BYTES = 160 << 20
 
@@ -51,13 +53,20 @@ class SymbolSequence:
         carrier: the carrier as the receivers sample it.
         symbols: the block's numbers on that carrier.
         after_silence: if not, the receiver does without the samples that the previous frame reaches.
+        jammed: whether there is artificial noise, whose nulls make it change faster than the channels.
     """
 
     def __init__(
-        self, sources: Callable[[int], Sources], states: int, carrier: Numerology, symbols: range, after_silence: bool
+        self,
+        sources: Callable[[int], Sources],
+        states: int,
+        carrier: Numerology,
+        symbols: range,
+        after_silence: bool,
+        jammed: bool = False,
     ) -> None:
         self._make_sources, self._states, self._carrier = sources, states, carrier
-        self._symbols, self._after_silence = symbols, after_silence
+        self._symbols, self._after_silence, self._jammed = symbols, after_silence, jammed
         self._sources: dict[int, Sources] = {}
         self._boundaries: dict[tuple[int, int], Boundary] = {}
         self._posteriors: dict[tuple[int, int], BinPosterior] = {}
@@ -125,9 +134,11 @@ class SymbolSequence:
         """The nats per symbol too, all in one pass, since each symbol has matrices of its own, and they are large."""
         span, (free, given) = self._steady_span(), self._bracket(-_MOVING_LEAD)
         free, given = islice(free, _MOVING_LEAD, None), islice(given, _MOVING_LEAD, None)
-        if span > _MOVING_LEAD:
-            given = self._held(span)
-        nats, windows, boundaries, kept, merged = 0.0, [], {}, [], False
+        runs = np.array_split(np.arange(self._states), -(-self._states // span)) if span > _MOVING_LEAD else []
+        if runs and not self._jammed and all(map(self._noise_stands_still, runs)):
+            given = chain.from_iterable(map(self._held, runs))
+        boundaries: dict[int, FloatArray] = {}
+        nats, windows, kept, merged = 0.0, [], [], False
         steps = pairwise(self._steps(False, self._after_silence))
         for t, (step, after) in zip(range(self._states), steps, strict=False):
             counted = step if merged else next(free)
@@ -150,17 +161,20 @@ class SymbolSequence:
         change, size = (power(x).sum(axis=(0, 2)) for x in (second[..., :length] - first[..., :length], first))
         return int(_HARDLY_MOVED / math.sqrt(max(*(change / np.maximum(size, 1e-300)), 1e-20)))
 
-    def _held(self, span: int) -> Iterator[Step]:
-        """The steps with the symbols known, on channels that stand still in the middle of runs of at most that span.
+    def _noise_stands_still(self, run: IntArray) -> bool:
+        """Whether the noises that are heard change by less than the receivers' own."""
+        first, last = (x.response[:, 1:, x.subcarriers] for x in map(self._make_sources, run[[0, -1]].tolist()))
+        return first.shape == last.shape and np.log1p(power(last - first).sum(axis=(0, 1))).mean() < _STILL_NOISE
 
-        They see noise alone. Unlike a neutralized signal, that changes no faster than the channels themselves.
-        """
-        for run in np.array_split(np.arange(self._states), -(-self._states // span)):
-            early, late = (self._make_sources(int(run[place])) for place in ((len(run) - 1) // 2, len(run) // 2))
-            sources = early.midway_to(late)
-            still = SymbolSequence([sources].__getitem__, 1, self._carrier, self._symbols, True)
-            steps = still._steps(True, after_silence=True, first=int(run[0]) - _MOVING_LEAD)
-            yield from islice(steps, _MOVING_LEAD, _MOVING_LEAD + len(run))
+    def _held(self, run: IntArray) -> Iterator[Step]:
+        """The steps of these symbols if they are known, on channels that stand still as they are in the middle."""
+        still = SymbolSequence([self._middle(run)].__getitem__, 1, self._carrier, self._symbols, True)
+        steps = still._steps(True, after_silence=True, first=int(run[0]) - _MOVING_LEAD)
+        return islice(steps, _MOVING_LEAD, _MOVING_LEAD + len(run))
+
+    def _middle(self, run: IntArray) -> Sources:
+        early, late = (self._sources_of(int(run[place])) for place in ((len(run) - 1) // 2, len(run) // 2))
+        return early.midway_to(late)
 
     def _bracket(self, first: int) -> tuple[Iterator[Step], Iterator[Step]]:
         """The steps with the symbols unknown and known, begun so that their difference falls towards its limit."""

@@ -28,9 +28,9 @@ def smooth(symbols: list[ComplexArray], steps: Iterable[Step], subcarriers: int)
         waveforms = band.waveform(multiply(posterior.spectra, means), posterior.times)
         heads, tails = _rows([step.boundary.heads for step in run], waveforms), _rows([s.tails for s in run], waveforms)
         for t, step, head, own_tail in zip(times, run, heads, tails, strict=True):
-            innovation = step.boundary.observed(symbols[t]) - head
-            innovation[step.boundary.shared] -= tail
-            innovation = step.solve(innovation)
+            residual = step.boundary.observed(symbols[t]) - head
+            residual[step.boundary.shared] -= tail
+            innovation = step.solve(residual)
             innovation[step.boundary.added :] *= -1
             if before:
                 corrections.add(t - 1, *before, step.solve(innovation, adjoint=True)[step.boundary.shared])

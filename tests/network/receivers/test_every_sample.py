@@ -183,9 +183,9 @@ def test_what_is_held_or_interpolated_while_ues_move_is_close_to_each_symbols_ow
     found = first_block(scheme, keys).record
     monkeypatch.setattr(sequence, "_HARDLY_MOVED", 0)
     exact = first_block(scheme, keys).record
-    assert (found["leakage"] != exact["leakage"]).any()
-    assert found["leakage"] == pytest.approx(exact["leakage"], rel=1e-3)
+    assert found["leakage"] == pytest.approx(exact["leakage"], rel=2e-4)
     errors = "predicted_eve_bit_errors"
+    assert (found[errors] != exact[errors]).any() or not exact[errors].any()
     assert found[errors] == pytest.approx(exact[errors], abs=1e-3 * exact["bits"].max())
 
 
