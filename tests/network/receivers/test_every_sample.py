@@ -185,7 +185,7 @@ def test_what_is_held_or_interpolated_while_ues_move_is_close_to_each_symbols_ow
     exact = first_block(scheme, keys).record
     assert found["leakage"] == pytest.approx(exact["leakage"], rel=2e-4)
     errors = "predicted_eve_bit_errors"
-    assert (found[errors] != exact[errors]).any() or not exact[errors].any()
+    assert (found[["leakage", errors]] != exact[["leakage", errors]]).any()
     assert found[errors] == pytest.approx(exact[errors], abs=1e-3 * exact["bits"].max())
 
 
