@@ -14,7 +14,7 @@ from linksim.numerics.stacks import multiply
 
 
 class Response(NamedTuple):
-    """A matrix of filters on the air's samples.
+    """A matrix of filters at the simulation's sampling rate.
 
     Attributes:
         taps: (outputs, inputs, any number), one sample apart.
@@ -67,7 +67,7 @@ class Impulses:
         """(outputs, inputs, bins): a response at these offsets from DC, in subcarriers."""
         return spectrum(*response, self.carrier.fft_size, bins)
 
-    def on_air(self, filters: ComplexArray, oversampling: int = 1) -> ComplexArray:
+    def oversample(self, filters: ComplexArray, oversampling: int = 1) -> ComplexArray:
         """Filters (outputs, inputs, L) as in `Taps`, with zeros between their taps to suit these samples."""
         step, rest = divmod(self.carrier.oversampling, oversampling)
         if rest:
@@ -78,7 +78,7 @@ class Impulses:
 
     def relay(self, taps: Taps) -> Response:
         """The relay's filters from its inputs to its outputs, on these samples."""
-        filters = self.on_air(taps.forwarding.transpose(1, 2, 0), taps.oversampling)
+        filters = self.oversample(taps.forwarding.transpose(1, 2, 0), taps.oversampling)
         return Response(filters, taps.latency_samples * self.carrier.oversampling)
 
     def through(self, taps: Taps) -> Response:

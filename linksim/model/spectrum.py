@@ -11,9 +11,9 @@ from scipy import fft
 
 from linksim.model.design import Design
 from linksim.model.impulses import Impulses
+from linksim.model.isi import noise_density
 from linksim.model.numerology import LTE_BANDWIDTHS, NR_BLOCKS, Numerology
 from linksim.model.sources import StationSources
-from linksim.model.spill import noise_density
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
 from linksim.numerics.stacks import multiply, stack
 
@@ -33,16 +33,18 @@ def aclr_db(f: ComplexArray, design: Design, impulses: Impulses, relay_noise: fl
         relay_noise: the variance at each of the relay's inputs.
     """
     assert design.taps
-    air = impulses.carrier
-    bins, weights = band_bins(air)
+    sampled = impulses.carrier
+    bins, weights = band_bins(sampled)
     inputs = impulses.spectrum(impulses.links[1], bins)
-    inputs[..., bins.searchsorted(air.bins)] = stack(f)
+    inputs[..., bins.searchsorted(sampled.bins)] = stack(f)
     response, antennas = design.taps.response(bins), f.shape[1]
     sent, covariance = multiply(response[:, :antennas], inputs), StationSources(design).covariance
-    spectra = sidelobes(covariance.real, air.bins, air, bins) + 1j * sidelobes(covariance.imag, air.bins, air, bins)
+    spectra = sidelobes(covariance.real, sampled.bins, sampled, bins) + 1j * sidelobes(
+        covariance.imag, sampled.bins, sampled, bins
+    )
     signals = (multiply(sent, spectra) * sent.conj()).real.sum(axis=(0, 1))
     gains = power(response).sum(axis=0)
-    noise = noise_density(air, bins) * (relay_noise * gains[:antennas].sum(axis=0) + gains[antennas:].sum(axis=0))
+    noise = noise_density(sampled, bins) * (relay_noise * gains[:antennas].sum(axis=0) + gains[antennas:].sum(axis=0))
     return ratio_db(weights @ (signals + noise))
 
 
@@ -54,9 +56,9 @@ def symbols_aclr_db(powers: FloatArray, carrier: Numerology) -> float:
 @lru_cache(maxsize=16)
 def _shares(carrier: Numerology) -> FloatArray:
     """(3, M): how much of each subcarrier's power falls into each of the `bands`, in continuous time."""
-    air = carrier.finer(_CONTINUOUS)
-    bins, weights = band_bins(air)
-    return sidelobes(weights, bins, air, air.bins)
+    sampled = carrier.finer(_CONTINUOUS)
+    bins, weights = band_bins(sampled)
+    return sidelobes(weights, bins, sampled, sampled.bins)
 
 
 def ratio_db(powers: FloatArray) -> float:
@@ -77,38 +79,40 @@ def bands(carrier: Numerology) -> FloatArray:
     return np.add.outer([-channel, 0, channel], [carrier.bins[0] - 0.5, carrier.bins[-1] + 0.5])
 
 
-def band_weights(air: Numerology, frequencies: FloatArray | IntArray, width: float = 1.0) -> FloatArray:
+def band_weights(sampled: Numerology, frequencies: FloatArray | IntArray, width: float = 1.0) -> FloatArray:
     """(3, frequencies): how much of a cell of that width around each frequency lies in each of the `bands`.
 
     A band that reaches beyond half the sampling rate continues on the other side, as the samples' spectrum does.
     """
-    edges = bands(air)
-    distances = (frequencies - edges.mean(axis=1, keepdims=True) + air.fft_size / 2) % air.fft_size - air.fft_size / 2
+    edges = bands(sampled)
+    distances = (
+        frequencies - edges.mean(axis=1, keepdims=True) + sampled.fft_size / 2
+    ) % sampled.fft_size - sampled.fft_size / 2
     return ((np.diff(edges) / 2 - abs(distances)) / width + 0.5).clip(0, 1)
 
 
 @lru_cache(maxsize=16)
-def band_bins(air: Numerology) -> tuple[IntArray, FloatArray]:
+def band_bins(sampled: Numerology) -> tuple[IntArray, FloatArray]:
     """The bins that the `bands` touch, ascending, and their `band_weights`."""
-    bins = np.arange(air.fft_size) - air.fft_size // 2
-    weights = band_weights(air, bins)
+    bins = np.arange(sampled.fft_size) - sampled.fft_size // 2
+    weights = band_weights(sampled, bins)
     return bins[weights.any(axis=0)], weights[:, weights.any(axis=0)]
 
 
-def sidelobes(powers: FloatArray, subcarriers: IntArray, air: Numerology, bins: IntArray) -> FloatArray:
+def sidelobes(powers: FloatArray, subcarriers: IntArray, sampled: Numerology, bins: IntArray) -> FloatArray:
     """(..., bins): the power within half a spacing of each bin, of OFDM symbols with these powers, (..., subcarriers).
 
     Their autocorrelation is that of the subcarriers times 1 − |lag| / (a symbol with its CP). The map is symmetric.
     """
-    grid = np.zeros((*powers.shape[:-1], air.fft_size))
+    grid = np.zeros((*powers.shape[:-1], sampled.fft_size))
     grid[..., subcarriers] = powers
-    return np.fft.irfft(np.fft.rfft(grid) * _lag_weights(air), air.fft_size)[..., bins]
+    return np.fft.irfft(np.fft.rfft(grid) * _lag_weights(sampled), sampled.fft_size)[..., bins]
 
 
 @lru_cache(maxsize=16)
-def _lag_weights(air: Numerology) -> FloatArray:
+def _lag_weights(sampled: Numerology) -> FloatArray:
     """That triangle, times the transform of one bin's width, folded onto one FFT's lags."""
-    periods = air.fft_size + np.array(air.prefixes)
-    lags = fft.rfftfreq(air.fft_size, 1 / air.fft_size) + air.fft_size * np.arange(-2, 2)[:, None]
+    periods = sampled.fft_size + np.array(sampled.prefixes)
+    lags = fft.rfftfreq(sampled.fft_size, 1 / sampled.fft_size) + sampled.fft_size * np.arange(-2, 2)[:, None]
     overlap = (periods[:, None, None] - abs(lags)).clip(0).sum(axis=0) / periods.sum()
-    return (overlap * np.sinc(lags / air.fft_size)).sum(axis=0)
+    return (overlap * np.sinc(lags / sampled.fft_size)).sum(axis=0)

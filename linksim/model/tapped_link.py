@@ -7,8 +7,8 @@ from scipy import fft
 
 from linksim.model.block_link import BlockLink, BlockReception
 from linksim.model.impulses import Impulses
+from linksim.model.isi import beyond_prefix, noise_density, noise_gains, smeared, within_prefix
 from linksim.model.sources import StationSources
-from linksim.model.spill import beyond_prefix, noise_density, noise_gains, smeared, within_prefix
 from linksim.model.taps import Taps
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, power
 from linksim.numerics.stacks import adjoint, multiply, stack, unstack
@@ -18,9 +18,9 @@ from linksim.numerics.stacks import adjoint, multiply, stack, unstack
 class TappedLink(BlockLink):
     """The subcarriers after the receivers' FFTs. `forwarded` is a factor, (M, J, J), of all that disturbs them.
 
-    That includes what spills over from other subcarriers and symbols: the interference of paths beyond the prefix, and
-    the relay's noise, which has no prefix and so is smeared. The spill hurts the UEs. It is not trusted to jam the
-    eavesdroppers, because it has few dimensions and a receiver that combines subcarriers can remove it.
+    That includes the ISI and ICI of paths beyond the cyclic prefix, and the relay's noise, which has no prefix and so
+    is smeared. Both hurt the UEs. They are not trusted to jam the eavesdroppers, because they have few dimensions,
+    which a receiver that combines subcarriers removes.
 
     Attributes:
         unsmeared: (M, J, N + D), the relay's noises at the subcarriers' frequencies, as in a `BlockLink`.
@@ -62,11 +62,11 @@ class TappedLink(BlockLink):
             return link
         sent = multiply(stack(beams), adjoint(stack(beams)))
         lost, interference = beyond_prefix(impulses, [h_paths], sources.covariance)
-        lost_noise, spilled_noise = beyond_prefix(impulses, [g_paths], sent) if sent.size else (0.0, 0.0)
-        if not np.any(interference) and not np.any(spilled_noise):
+        lost_noise, noise_isi = beyond_prefix(impulses, [g_paths], sent) if sent.size else (0.0, 0.0)
+        if not np.any(interference) and not np.any(noise_isi):
             return link
         noises = multiply(stack(g) - lost_noise, stack(beams))
-        return cls._of(link, lost, sources, multiply(noises, adjoint(noises)) + interference + spilled_noise)
+        return cls._of(link, lost, sources, multiply(noises, adjoint(noises)) + interference + noise_isi)
 
     @classmethod
     def _of(
@@ -79,7 +79,7 @@ class TappedLink(BlockLink):
         return cls(gain, directions * np.sqrt(levels.clip(0))[:, None], link.forwarded)
 
     def overheard(self, listening: BoolArray) -> BlockReception:
-        """The better SINR of that with the spill and that without, and the combiner that suits the samples."""
+        """The better SINR of that with ISI and ICI and that without, and the combiner that suits the samples."""
         plain, freed = super().overheard(listening), BlockLink(self.gain, self.unsmeared).overheard(listening)
         return BlockReception(np.maximum(plain.sinr, freed.sinr), plain.weights, plain.whitened)
 
@@ -92,19 +92,19 @@ def sent_per_antenna(
     The noises count over the carrier's whole sampled band, and the signals with their sidelobes. A train of symbols has
     the autocorrelation of its subcarriers times 1 − |lag| / (a symbol with its prefix).
     """
-    air, powers = impulses.carrier, sources.antenna_powers
+    sampled, powers = impulses.carrier, sources.antenna_powers
     sent = impulses.relay(taps).after(impulses.links[1])
     length = sent.taps.shape[2]
     lags = np.arange(1 - length, length)
     correlation = fft.ifft(power(fft.fft(sent.taps, fft.next_fast_len(len(lags)))))[..., lags]
-    grid = np.zeros((powers.shape[1], air.fft_size))
-    grid[:, air.bins] = powers.T
-    periods = air.fft_size + np.array(air.prefixes)
+    grid = np.zeros((powers.shape[1], sampled.fft_size))
+    grid[:, sampled.bins] = powers.T
+    periods = sampled.fft_size + np.array(sampled.prefixes)
     overlap = (periods[:, None] - np.abs(lags)).clip(0).sum(axis=0) / periods.sum()
     signal = np.einsum("nkd,kd->n", correlation, fft.fft(grid).take(lags, axis=1, mode="wrap") * overlap).real
     # On the subcarriers, f itself holds, where the impulse responses are only a fit to it.
-    exact = multiply(taps.response(air.bins)[:, : f.shape[1]], stack(sources.seen_through(f)))
+    exact = multiply(taps.response(sampled.bins)[:, : f.shape[1]], stack(sources.seen_through(f)))
     signal += np.einsum("nsm,ms->n", power(exact), power(sources.amplitudes))
-    signal -= np.einsum("nkm,mk->n", power(impulses.spectrum(sent, air.bins)), powers)
-    forwarded, artificial = np.split(noise_gains(taps, air), [f.shape[1]], axis=1)
+    signal -= np.einsum("nkm,mk->n", power(impulses.spectrum(sent, sampled.bins)), powers)
+    forwarded, artificial = np.split(noise_gains(taps, sampled), [f.shape[1]], axis=1)
     return signal.clip(0) + artificial.sum(axis=1), forwarded.sum(axis=1)

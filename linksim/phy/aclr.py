@@ -8,17 +8,17 @@ from linksim.model.spectrum import band_weights, ratio_db
 from linksim.numerics.arrays import ComplexArray, power
 
 
-def measured_aclr_db(samples: ComplexArray, air: Numerology) -> float:
-    """From one periodogram of all antennas' samples, (N, at least two symbols), which `air` must oversample.
+def measured_aclr_db(samples: ComplexArray, sampled: Numerology) -> float:
+    """From one periodogram of all antennas' samples, (N, at least two symbols), which `sampled` must oversample.
 
     OFDM's sidelobes arise at the symbol boundaries, so every instant of a symbol must weigh the same. The window
     therefore rises and falls over just one symbol, and its squares at both ends add up to 1.
     """
     length = samples.shape[1]
-    ramp = min(round(air.symbol_s * air.sample_rate_hz), length // 2)
+    ramp = min(round(sampled.symbol_s * sampled.sample_rate_hz), length // 2)
     window = np.ones(length)
     window[:ramp] = np.sin(np.pi / 2 * np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / ramp) ** 2)
     window[length - ramp :] = window[ramp - 1 :: -1]
     size = fft.next_fast_len(length)
     periodogram = power(fft.fft(samples * window, size)).sum(axis=0)
-    return ratio_db(band_weights(air, air.fft_size * fft.fftfreq(size), air.fft_size / size) @ periodogram)
+    return ratio_db(band_weights(sampled, sampled.fft_size * fft.fftfreq(size), sampled.fft_size / size) @ periodogram)

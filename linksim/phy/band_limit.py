@@ -1,30 +1,30 @@
-"""Noise that fills a carrier's own sampled band, on an air that is sampled more finely."""
+"""Noise that fills a carrier's own sampled band, in a simulation that oversamples it."""
 
 from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
+from linksim.model.isi import noise_density, roll_off
 from linksim.model.numerology import Numerology
-from linksim.model.spill import noise_density, roll_off
 from linksim.numerics.arrays import ComplexArray, FloatArray
 
 
 @lru_cache(maxsize=16)
-def band_filter(air: Numerology) -> FloatArray:
+def band_filter(sampled: Numerology) -> FloatArray:
     """The taps of a root-raised cosine that is flat over the used subcarriers.
 
     White noise keeps its variance on each of them. Its band total becomes that of the carrier's own FFT, and its
-    samples are uncorrelated at that FFT's rate, just as if the air were no finer.
+    samples are uncorrelated at that FFT's rate, just as without oversampling.
     """
-    reach = air.oversampling * int(np.ceil(2.5 / roll_off(air)))
-    gains = np.sqrt(noise_density(air, fft.fftfreq(64 * reach, 1 / air.fft_size)))
+    reach = sampled.oversampling * int(np.ceil(2.5 / roll_off(sampled)))
+    gains = np.sqrt(noise_density(sampled, fft.fftfreq(64 * reach, 1 / sampled.fft_size)))
     return fft.ifft(gains).real[np.arange(-reach, reach + 1)]
 
 
-def band_limited(noise: ComplexArray, air: Numerology) -> ComplexArray:
+def band_limited(noise: ComplexArray, sampled: Numerology) -> ComplexArray:
     """White noise, (rows, samples), after the `band_filter`. Its ends are joined, so that it is steady throughout."""
-    return fft.ifft(fft.fft(noise) * around(band_filter(air), noise.shape[1]))
+    return fft.ifft(fft.fft(noise) * around(band_filter(sampled), noise.shape[1]))
 
 
 def around(taps: ComplexArray | FloatArray, samples: int, step: int = 1) -> ComplexArray:

@@ -153,7 +153,7 @@ class CausalRelay(ActiveRelay):
         through = impulses.through(design.taps)
         signal = _sum(np.pad(through.taps, ((0, 0), (0, 0), (round(through.start + impulses.advance), 0))), impulses.h)
 
-        columns = impulses.on_air(design.taps.columns, design.taps.oversampling)
+        columns = impulses.oversample(design.taps.columns, design.taps.oversampling)
         columns[:, : design.antennas] *= np.sqrt(self.noise)
         sources = Response(np.eye(columns.shape[1])[..., None] * band_filter(impulses.carrier) + 0j, 0)
         return signal, impulses.links[2].after(Response(columns, 0).after(sources)).taps

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft, linalg
 
+from linksim.model.isi import noise_density
 from linksim.model.spectrum import band_bins, bands, sidelobes
-from linksim.model.spill import noise_density
 from linksim.model.taps import FILTER_ORDER
 from linksim.numerics.arrays import ComplexArray, FloatArray, from_db, power
 from linksim.numerics.stacks import adjoint, multiply, stack
@@ -26,11 +26,11 @@ _MOST_NOISE_ORDER = 128
 def with_filters(task: Task) -> Task:
     """With the filters for its limit. Artificial noise has no latency to keep, so its filter is long and steep."""
     assert task.aclr_db is not None
-    air, size, limit = task.impulses.carrier, 2 * task.carrier.fft_size, from_db(task.aclr_db + MARGIN_DB)
+    sampled, size, limit = task.impulses.carrier, 2 * task.carrier.fft_size, from_db(task.aclr_db + MARGIN_DB)
     bins = fft.ifftshift(np.arange(size) - size // 2)
-    (_, (_, used), (edge, _)), density = bands(air), noise_density(air, bins)
+    (_, (_, used), (edge, _)), density = bands(sampled), noise_density(sampled, bins)
     levels = (power(task.channels.f) + task.errors.f).mean(axis=(0, 1)) @ task.units[0]
-    heard = (levels * sidelobes(np.ones(air.subcarriers), air.bins, air, bins) + density) / (levels + 1)
+    heard = (levels * sidelobes(np.ones(sampled.subcarriers), sampled.bins, sampled, bins) + density) / (levels + 1)
     outside, noise_order = limit * (abs(bins) > edge - 1), min(2 * size / (edge - used + 1), _MOST_NOISE_ORDER)
     forward = _whitening(_PRESSURE * outside * heard, FILTER_ORDER)
     return replace(task, filters=(forward, _whitening(10 * outside * density, int(noise_order))))
@@ -59,18 +59,18 @@ class Mask:
 
     def __init__(self, task: Task, fitted: bool, step: int) -> None:
         assert task.aclr_db is not None
-        self.air, tx_unit, limit = task.impulses.carrier, task.units[0][:, None], from_db(task.aclr_db + MARGIN_DB)
-        self.bins, weights = band_bins(self.air)
+        self.sampled, tx_unit, limit = task.impulses.carrier, task.units[0][:, None], from_db(task.aclr_db + MARGIN_DB)
+        self.bins, weights = band_bins(self.sampled)
         self.weights = weights * np.array([limit, 1, limit])[:, None]
         _, self.firsts, self.nodes, counts = np.unique_all(self.bins // step)
         places = self.firsts + counts // 2
         f = task.impulses.spectrum(task.impulses.links[1], self.bins)
-        f[..., self.bins.searchsorted(self.air.bins)] = stack(task.channels.f)
+        f[..., self.bins.searchsorted(self.sampled.bins)] = stack(task.channels.f)
         missing = (power(task.channels.f).mean(axis=(0, 1))[:, None] - power(f).mean(axis=0)).clip(0)
         unknown = task.errors.f.mean(axis=0)[:, None] + fitted * missing * (weights[1] == 0)
         self.f, self.unknown = f.take(places, axis=2) * np.sqrt(tx_unit), unknown[:, places] * tx_unit
         self.f_adjoint, self.filtering = adjoint(self.f), power(task.filtering(self.bins[places])[[0, -1]])
-        self.noise = np.add.reduceat(self.weights * noise_density(self.air, self.bins), self.firsts, axis=1)
+        self.noise = np.add.reduceat(self.weights * noise_density(self.sampled, self.bins), self.firsts, axis=1)
         self.basis = np.exp(-2j * np.pi / task.carrier.fft_size * np.outer(np.arange(task.length), self.bins[places]))
 
 
@@ -87,28 +87,28 @@ class Emission:
         self._sent, gains = multiply(self._response[:, :n], mask.f), power(self._response).sum(axis=0)
         gain, artificial = mask.filtering * [gains[:n].sum(axis=0), gains[n:].sum(axis=0)]
         self._load = (mask.filtering[0] * power(self._sent).sum(axis=0) + mask.unknown * gain)[:, mask.nodes]
-        self._spectra = sidelobes(powers, mask.air.bins, mask.air, mask.bins)
+        self._spectra = sidelobes(powers, mask.sampled.bins, mask.sampled, mask.bins)
         totals = mask.weights @ (self._load * self._spectra).sum(axis=0) + mask.noise @ (
             input_noise * gain + artificial
         )
         self._used = totals[1] + 1e-300
         self.usage = totals[::2] / self._used
 
-    def slopes(self, prices: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """The derivatives of prices · usage by the taps and by the powers."""
+    def slopes(self, multipliers: FloatArray) -> tuple[ComplexArray, FloatArray]:
+        """The derivatives of multipliers · usage by the taps and by the powers."""
         mask, n = self._mask, len(self._response)
-        by_totals = np.array([prices[0], -prices @ self.usage, prices[1]]) / self._used
+        by_totals = np.array([multipliers[0], -multipliers @ self.usage, multipliers[1]]) / self._used
         by_sent, by_gain, by_artificial = self._weights(by_totals)
         by_response = self._response * np.where(np.arange(self._response.shape[1])[:, None] < n, by_gain, by_artificial)
         by_response[:, :n] += multiply(by_sent * self._sent, mask.f_adjoint)
         by_taps = (by_response.reshape(-1, len(mask.firsts)).conj() @ mask.basis.T).conj()
-        by_powers = sidelobes(self._load * (by_totals @ mask.weights), mask.bins, mask.air, mask.air.bins)
+        by_powers = sidelobes(self._load * (by_totals @ mask.weights), mask.bins, mask.sampled, mask.sampled.bins)
         return by_taps.reshape(n, -1, len(mask.basis)), by_powers
 
-    def curvatures(self, prices: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+    def curvatures(self, multipliers: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """What the adjacent bands add to the two matrices of `Trial.curvatures`."""
         mask, identity = self._mask, np.eye(len(self._response))
-        by_sent, by_gain, by_artificial = self._weights(np.array([prices[0], 0, prices[1]]) / self._used)
+        by_sent, by_gain, by_artificial = self._weights(np.array([multipliers[0], 0, multipliers[1]]) / self._used)
         heard = multiply(mask.f * by_sent, mask.f_adjoint).conj() + identity[..., None] * by_gain
         one = np.ones((1, 1, 1, 1), complex)
         forward, noise = (

@@ -147,8 +147,8 @@ class Trial:
         distortions.add_to(noise, stray)
         return distortions
 
-    def slopes(self, prices: FloatArray) -> tuple[ComplexArray, FloatArray]:
-        """The derivatives of the merit, value − prices · usage, by the taps and by the logarithms of the powers."""
+    def slopes(self, multipliers: FloatArray) -> tuple[ComplexArray, FloatArray]:
+        """The derivatives of the merit, value − multipliers · usage, by the taps and by the powers' logarithms."""
         o, grid, by, n, users = self.objective, self.objective.grid, self._by, len(self.taps), len(self.powers)
 
         # Back through `_receive`.
@@ -168,17 +168,17 @@ class Trial:
             by_response += self._jamming.slopes(by.jamming * grid.shares) * np.sqrt(self._variances)
         unknown_paths = o.g_error + o.echo * self._forwarded
         by_emitted = (by_stray * unknown_paths).sum(axis=0)
-        self._relay_price = self._output_price(prices[users], by_response, by_emitted)
+        self._relay_multiplier = self._output_multiplier(multipliers[users], by_response, by_emitted)
         by_forwarded = (by_independent * self._unknown_input).sum(axis=1) + o.echo * self._emitted * by_stray
         by_response[:, :n] += multiply(
             o.g_adjoint, multiply(by_mean, o.f_adjoint) + by_forwarded[:, None] * self._paths[:, :n]
         )
 
         # Back through `_send`.
-        by_output = -self._relay_price * self._echoed
+        by_output = -self._relay_multiplier * self._echoed
         by_load = (by_independent * unknown_paths[:, None]).sum(axis=0) + by_output * self._spectra
         by_gain = (o.f_error * by_load).sum(axis=0) + by_emitted * self.input_noise + by_output * self._aliased
-        by_gain -= self._relay_price * (o.echo * self._output + self.input_noise * (2 * self._echoed - 1))
+        by_gain -= self._relay_multiplier * (o.echo * self._output + self.input_noise * (2 * self._echoed - 1))
         by_gain -= 2 * grid.width * (o.echo / _SAFE_LOOP) ** 2 * self._gain
         by_spectra = by_output * self._load
         if o.task.relay_evm:
@@ -198,19 +198,19 @@ class Trial:
             late = (o.quiet[:users] * by_overrun[:, None] * self._stations)[..., None] * self._late
             by_taps[:, :n] += (late.conj().ravel() @ o.overrun.relayed.reshape(late.size, -1)).conj().reshape(n, n, -1)
             by_stations += by_overrun @ self._overrun
-        self._cost = (prices[:users] - by_stations)[:, None] - by_levels / grid.width
+        self._cost = (multipliers[:users] - by_stations)[:, None] - by_levels / grid.width
         return by_taps, self.powers * grid.shares * (by.powers - self._cost)
 
-    def _output_price(self, price: float, by_response: ComplexArray, by_emitted: FloatArray) -> float:
-        """The cost of sending more at one frequency: the budget's price, and the harm of the self-interference.
+    def _output_multiplier(self, multiplier: float, by_response: ComplexArray, by_emitted: FloatArray) -> float:
+        """The cost of sending more at one frequency: the budget's multiplier, and the harm of the self-interference.
 
         `by_response` must so far have only the derivatives through the noises' covariances.
         """
         o, n = self.objective, len(self.taps)
         if o.loop:
             harm = np.vdot(self._response[:, :n], by_response[:, :n]).real
-            price -= o.loop * (harm / self.input_noise + by_emitted @ self._gain)
-        return price * o.grid.width / self._margin
+            multiplier -= o.loop * (harm / self.input_noise + by_emitted @ self._gain)
+        return multiplier * o.grid.width / self._margin
 
     def curvatures(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """After `slopes`: Gauss-Newton matrices for the taps that forward and for one noise's, and a diagonal.
@@ -240,7 +240,7 @@ class Trial:
         outputs = np.einsum("jik,jack->iack", weights, o.g.conj()[:, :, None] * o.g[:, None])
         outputs[-1] += multiply(o.g_alias_adjoint * (weights[:, -1] * grid.images[0]), o.g_alias)
         unknown = (weights * o.g_error[:, None]).sum(axis=0)
-        spent = (abs(self._relay_price) + abs(self._by_antennas).mean()) * np.vstack(
+        spent = (abs(self._relay_multiplier) + abs(self._by_antennas).mean()) * np.vstack(
             [self._spectra.clip(0), np.ones(len(grid.own))]
         )
         outputs += identity * (unknown + spent)[:, None, None]

@@ -35,10 +35,10 @@ class Overrun(NamedTuple):
     def of(cls, task: Task) -> "Overrun | None":
         """None if all paths keep within the prefix."""
         impulses, (tx_unit, relay_unit) = task.impulses.at(slice(task.channels.users)), task.units
-        air, (h, f, g) = impulses.carrier, impulses.links
+        sampled, (h, f, g) = impulses.carrier, impulses.links
         if task.filters:
-            g = g.after(Response(impulses.on_air(np.eye(len(f.taps))[..., None] * task.filters[0], 2), 0))
-        step, span = air.oversampling, f.taps.shape[2] + g.taps.shape[2] - 1
+            g = g.after(Response(impulses.oversample(np.eye(len(f.taps))[..., None] * task.filters[0], 2), 0))
+        step, span = sampled.oversampling, f.taps.shape[2] + g.taps.shape[2] - 1
         direct, inputs = (link.taps * np.sqrt(tx_unit)[:, None] for link in (h, f))
         outputs = g.taps * np.sqrt(relay_unit)
 
@@ -49,7 +49,7 @@ class Overrun(NamedTuple):
         kept, delays, weights = [], [], []
         for level, start in zip(levels, starts, strict=True):
             late = start + impulses.advance + np.arange(len(level))
-            outside = (late < -1e-9) | (late > min(air.prefixes) + 1e-9)
+            outside = (late < -1e-9) | (late > min(sampled.prefixes) + 1e-9)
             kept.append(np.flatnonzero(outside & (level > _NEGLIGIBLE * level.max())))
             delays.append(late[kept[-1]])
             weights.append(level[kept[-1]] / (level.max() or 1))
@@ -69,10 +69,17 @@ class Overrun(NamedTuple):
 
 def _factor(delays: FloatArray, sizes: FloatArray, task: Task) -> FloatArray:
     """(rows, delays): a factor of the form for single paths, most exact where paths of these sizes matter."""
-    air = task.impulses.carrier
-    excess = np.where(delays < 0, delays, delays - min(air.prefixes)).clip(-air.fft_size / 2, air.fft_size / 2)
+    sampled = task.impulses.carrier
+    excess = np.where(delays < 0, delays, delays - min(sampled.prefixes)).clip(
+        -sampled.fft_size / 2, sampled.fft_size / 2
+    )
     shared = np.minimum(abs(excess)[:, None], abs(excess)) * (excess[:, None] * excess > 0)
-    form = 2 / air.fft_size * shared * np.sinc((air.subcarriers + 1) / air.fft_size * (delays[:, None] - delays))
+    form = (
+        2
+        / sampled.fft_size
+        * shared
+        * np.sinc((sampled.subcarriers + 1) / sampled.fft_size * (delays[:, None] - delays))
+    )
     form *= sizes[:, None] * sizes
     upper, pivots, rank, _ = lapack.dpstrf(form, tol=_TOLERANCE * form.max())
     return np.triu(upper[: min(rank, MOST_ROWS)])[:, np.argsort(pivots)] / sizes

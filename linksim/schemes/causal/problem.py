@@ -13,8 +13,8 @@ from scipy import linalg
 
 from linksim.model import Channels, Design, PerLink
 from linksim.model.impulses import Impulses
+from linksim.model.isi import noise_density, triangle
 from linksim.model.numerology import Numerology
-from linksim.model.spill import noise_density, triangle
 from linksim.model.taps import spectrum
 from linksim.numerics.arrays import ComplexArray, FloatArray, IntArray, power
 from linksim.numerics.stacks import stack

@@ -83,6 +83,6 @@ class Judge:
         (drawn,) = connect_all([known, *zip(h, f, g, strict=True)], flat, noise, [None] * (len(h) + 1))
         assert isinstance(drawn, BlockLink)
         (gain, gains), (noises, forwarded) = (np.split(x, [h.shape[1]]) for x in (drawn.gain, drawn.forwarded))
-        spill = (power(exact.forwarded).sum(axis=2) - power(noises).sum(axis=2)).clip(0)[..., None]
-        lost, spill = (np.tile(x, (len(h), 1, 1)) for x in (gain - exact.gain, np.sqrt(spill)))
-        return BlockLink(gains - lost, np.concatenate([forwarded, spill], axis=2)), BlockLink(gains, forwarded)
+        isi = (power(exact.forwarded).sum(axis=2) - power(noises).sum(axis=2)).clip(0)[..., None]
+        lost, isi = (np.tile(x, (len(h), 1, 1)) for x in (gain - exact.gain, np.sqrt(isi)))
+        return BlockLink(gains - lost, np.concatenate([forwarded, isi], axis=2)), BlockLink(gains, forwarded)

@@ -1,4 +1,4 @@
-"""One round of the search: L-BFGS on the taps and the logarithms of the powers, with budgets kept by their prices."""
+"""One round of the search: L-BFGS on the taps and the logarithms of the powers, with budgets kept by multipliers."""
 
 from typing import NamedTuple
 
@@ -10,19 +10,19 @@ from linksim.schemes.causal.mask import Emission, Mask
 from linksim.schemes.causal.objective import Objective, Trial
 from linksim.schemes.robust.lbfgs import Reading, maximize
 
-_LEAST_PRICE, _LEAST_MASK_PRICE = 1e-4, 1e-2
+_LEAST_MULTIPLIER, _LEAST_MASK_MULTIPLIER = 1e-4, 1e-2
 _RIDGE = 1e-10
 
 
 class Candidate(NamedTuple):
-    """Taps (N, N + D, L), powers (K, G), and the prices (Lagrange multipliers), with their value at those prices.
+    """Taps (N, N + D, L), powers (K, G), and the Lagrange multipliers, with the value at those.
 
-    The K base stations' budgets have a price, then the relay's, and under a mask each adjacent channel's.
+    The K base stations' budgets have a multiplier, then the relay's, and under a mask each adjacent channel's.
     """
 
     taps: ComplexArray
     powers: FloatArray
-    prices: FloatArray
+    multipliers: FloatArray
     value: float = -np.inf
 
 
@@ -34,9 +34,9 @@ def ascend(
     budgets: FloatArray | float = 1,
     stiffness: float = 5,
 ) -> Candidate:
-    """A candidate after that many steps under one preconditioner, with new prices.
+    """A candidate after that many steps under one preconditioner, with new multipliers.
 
-    A budget costs price · (usage / budget)^stiffness / stiffness, so its price rises steeply as it fills.
+    A budget costs multiplier · (usage / budget)^stiffness / stiffness, so its multiplier rises steeply as it fills.
     """
     on, size, users, nearest = start.powers > 0, 2 * start.taps.size, len(start.powers), objective.grid.nearest
 
@@ -46,50 +46,54 @@ def ascend(
         trial = Trial(objective, taps, powers)
         emission = Emission(mask, taps, powers[:, nearest], trial.input_noise) if mask else None
         usage = np.append(trial.usage, emission.usage) if emission else trial.usage
-        return _Point(trial, emission, usage, start.prices * (usage / budgets) ** (stiffness - 1))
+        return _Point(trial, emission, usage, start.multipliers * (usage / budgets) ** (stiffness - 1))
 
     def reading_of(point: _Point) -> Reading:
-        by_taps, by_powers = point.trial.slopes(point.prices)
+        by_taps, by_powers = point.trial.slopes(point.multipliers)
         if point.emission:
             taps_cost, powers_cost = point.mask_slopes()
             by_taps, by_powers = by_taps - taps_cost, by_powers - powers_cost
         gradient = np.concatenate([2 * by_taps.view(float).ravel(), by_powers[on]])
         natural = np.concatenate([solve(by_taps).view(float).ravel(), by_powers[on] / powers_curvature])
-        merit = point.trial.value - point.prices @ point.usage / stiffness
+        merit = point.trial.value - point.multipliers @ point.usage / stiffness
         return Reading(np.array([merit]), gradient[None], natural[None])
 
     position = np.concatenate([np.ascontiguousarray(start.taps).view(float).ravel(), np.log(start.powers[on])])[None]
     first = point_at(position)
-    *matrices, powers_curvature = first._replace(prices=np.maximum(first.prices, 0.3 * start.prices)).curvatures()
+    *matrices, powers_curvature = first._replace(
+        multipliers=np.maximum(first.multipliers, 0.3 * start.multipliers)
+    ).curvatures()
     solve, powers_curvature = _Solver(*matrices), powers_curvature[on] + 1e-300
     del matrices
-    trial, _, usage, prices = point_at(maximize(lambda x: reading_of(point_at(x)), position, reading_of(first), steps))
-    least = np.where(np.arange(len(usage)) <= users, _LEAST_PRICE, _LEAST_MASK_PRICE)
-    prices = np.clip(prices, np.maximum(start.prices / 4, least), 4 * start.prices)
-    value = trial.value - prices @ (usage - budgets).clip(-0.1)
-    return Candidate(trial.taps, trial.powers, prices, value if np.isfinite(value) else -np.inf)
+    trial, _, usage, multipliers = point_at(
+        maximize(lambda x: reading_of(point_at(x)), position, reading_of(first), steps)
+    )
+    least = np.where(np.arange(len(usage)) <= users, _LEAST_MULTIPLIER, _LEAST_MASK_MULTIPLIER)
+    multipliers = np.clip(multipliers, np.maximum(start.multipliers / 4, least), 4 * start.multipliers)
+    value = trial.value - multipliers @ (usage - budgets).clip(-0.1)
+    return Candidate(trial.taps, trial.powers, multipliers, value if np.isfinite(value) else -np.inf)
 
 
 class _Point(NamedTuple):
-    """A trial with its emission under any mask, the usage of all budgets, and their prices at that usage."""
+    """A trial with its emission under any mask, the usage of all budgets, and their multipliers at that usage."""
 
     trial: Trial
     emission: Emission | None
     usage: FloatArray
-    prices: FloatArray
+    multipliers: FloatArray
 
     def mask_slopes(self) -> tuple[ComplexArray, FloatArray]:
         """The derivatives of what the adjacent channels cost, as in `Trial.slopes`."""
         assert self.emission
-        (by_taps, by_powers), grid = self.emission.slopes(self.prices[-2:]), self.trial.objective.grid
+        (by_taps, by_powers), grid = self.emission.slopes(self.multipliers[-2:]), self.trial.objective.grid
         return by_taps, self.trial.powers * [np.bincount(grid.nearest, row, len(grid.shares)) for row in by_powers]
 
     def curvatures(self) -> tuple[ComplexArray, ComplexArray, FloatArray]:
         """`Trial.curvatures` with those of the mask."""
-        self.trial.slopes(self.prices)
+        self.trial.slopes(self.multipliers)
         forward, noise, of_powers = self.trial.curvatures()
         if self.emission:
-            for matrix, added in zip((forward, noise), self.emission.curvatures(self.prices[-2:]), strict=True):
+            for matrix, added in zip((forward, noise), self.emission.curvatures(self.multipliers[-2:]), strict=True):
                 matrix += added
             of_powers += abs(self.mask_slopes()[1])
         return forward, noise, of_powers

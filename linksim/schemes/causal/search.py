@@ -92,7 +92,7 @@ def _regridded(candidate: Candidate, old: Grid, new: Grid) -> Candidate:
     """On another grid, where its value is not known."""
     powers = np.zeros((len(candidate.powers), len(new.shares)))
     powers[:, new.nearest] = candidate.powers[:, old.nearest]
-    return Candidate(candidate.taps, powers, candidate.prices)
+    return Candidate(candidate.taps, powers, candidate.multipliers)
 
 
 def _first_levels(task: Task) -> FloatArray:
@@ -136,8 +136,8 @@ def _start(task: Task, grid: Grid, levels: FloatArray) -> Candidate:
     taps = np.zeros((antennas, antennas + noises, task.length), complex)
     beams = np.linalg.qr(complex_normal(np.random.default_rng(0), (antennas, noises))).Q * np.sqrt(antennas)
     taps[:, antennas:, 0] = beams * np.sqrt(0.3 / max(beams.size, 1) / (grid.width * power(grid.filtering[-1]).sum()))
-    prices = np.full(users + (3 if task.filters else 1), 0.3)
-    return Candidate(taps, levels[:, None] * (grid.shares > 0), prices)
+    multipliers = np.full(users + (3 if task.filters else 1), 0.3)
+    return Candidate(taps, levels[:, None] * (grid.shares > 0), multipliers)
 
 
 def _finished(given: Channels, objective: Objective, mask: Mask | None, best: Candidate, rounds: int) -> Design:
@@ -161,7 +161,7 @@ def _finished(given: Channels, objective: Objective, mask: Mask | None, best: Ca
         budgets[users] = np.clip(np.nan_to_num(1 - checked(candidate)[1], nan=1), 0.3, 3)
         return ascend(objective, mask, candidate, _FINE_STEPS, budgets, stiffness)
 
-    budgets = np.ones(len(best.prices))
+    budgets = np.ones(len(best.multipliers))
     best = _repeated(lambda candidate: advanced(candidate, 5), best, rounds)
     for _ in range(_MOST_TRIES):
         best = _pruned(objective, advanced(best, 30))

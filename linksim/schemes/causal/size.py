@@ -21,8 +21,8 @@ _MOST_BYTES = 3 << 30
 
 def default_length(impulses: Impulses, latency: float, antennas: int) -> int:
     """The taps that the CP leaves after the latency and the first relayed paths, or half of it, within limits."""
-    air, (first, last) = impulses.carrier, relayed_delays(impulses)
-    prefix, size = min(air.prefixes) // air.oversampling, air.fft_size // air.oversampling
+    sampled, (first, last) = impulses.carrier, relayed_delays(impulses)
+    prefix, size = min(sampled.prefixes) // sampled.oversampling, sampled.fft_size // sampled.oversampling
     fitting = max(round(prefix - latency - first) + 1, prefix // 2, 2)
     # Long channels repay long filters. Wide carriers, whose drops are slow anyway, can better afford them.
     paying = np.clip(1.2 * (last - first) * max(size / 1024, 1), USUAL_TAPS, 2 * USUAL_TAPS)

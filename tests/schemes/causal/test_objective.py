@@ -7,9 +7,9 @@ import pytest
 
 from linksim import Channels, Design, evaluate
 from linksim.model import PerLink
+from linksim.model.isi import beyond_prefix
 from linksim.model.numerology import Numerology
 from linksim.model.spectrum import aclr_db
-from linksim.model.spill import beyond_prefix
 from linksim.schemes.causal.mask import MARGIN_DB, Emission, Mask, with_filters
 from linksim.schemes.causal.objective import Objective, Trial
 from linksim.schemes.causal.overrun import Overrun

@@ -16,29 +16,29 @@ from linksim.numerics.stacks import adjoint, multiply
 _Edge = tuple[ComplexArray, ComplexArray]
 
 
-def roll_off(air: Numerology) -> float:
+def roll_off(sampled: Numerology) -> float:
     """The share of the sampled band over which the relay's noises fade: the guard bands, as a rule."""
-    return float(np.clip(1 - (air.subcarriers + 2) * air.oversampling / air.fft_size, 0.1, 0.5))
+    return float(np.clip(1 - (sampled.subcarriers + 2) * sampled.oversampling / sampled.fft_size, 0.1, 0.5))
 
 
-def noise_density(air: Numerology, bins: FloatArray | IntArray) -> FloatArray:
+def noise_density(sampled: Numerology, bins: FloatArray | IntArray) -> FloatArray:
     """The spectrum of the relay's noises at these offsets from DC, in subcarriers.
 
     It is a raised cosine that is 1 on the subcarriers and 1/2 at half the carrier's sample rate, so that the carrier's
-    own samples of it are white. An air that is no finer has only those samples.
+    own samples of it are white. Without oversampling there are only those.
     """
-    if air.oversampling == 1:
-        return 1.0 * (np.abs(bins + 0.25) < air.fft_size / 2)
-    edge = (np.abs(bins) * air.oversampling / air.fft_size - 0.5) / roll_off(air)
+    if sampled.oversampling == 1:
+        return 1.0 * (np.abs(bins + 0.25) < sampled.fft_size / 2)
+    edge = (np.abs(bins) * sampled.oversampling / sampled.fft_size - 0.5) / roll_off(sampled)
     return np.cos(np.pi / 2 * np.clip(edge + 0.5, 0, 1)) ** 2
 
 
-def noise_gains(taps: Taps, air: Numerology) -> FloatArray:
+def noise_gains(taps: Taps, sampled: Numerology) -> FloatArray:
     """(N, N + D): the band total that each antenna sends of each unit noise, from an input or artificial."""
     if taps.oversampling == 1:  # the noise is white on the taps' own clock
         return taps.carrier.fft_size * power(taps.columns).sum(axis=2)
     band = np.arange(-taps.carrier.fft_size, taps.carrier.fft_size)
-    return power(taps.response(band)) @ noise_density(air, band)
+    return power(taps.response(band)) @ noise_density(sampled, band)
 
 
 def smeared(covariance: ComplexArray) -> ComplexArray:
