@@ -52,6 +52,7 @@ nav:
       - methods/link-adaptation.md
       - methods/wiretap-bound.md
       - methods/causal.md
+      - methods/codes.md
       - methods/intervals.md
       - methods/storage.md
       - methods/workers.md

@@ -22,7 +22,7 @@ class Sampler:
     """Gives each path the interpolating filter with the least squared error over the used band.
 
     Attributes:
-        numerology: the carrier as the air samples it.
+        numerology: the carrier at the simulation's sampling rate.
         half_length: taps on each side of a path; 0 for rounding.
         length: taps in a link's filter.
         lag: samples by which every filter is later than it need be.
@@ -44,7 +44,7 @@ class Sampler:
 
         A filter's tails use up prefix, which the physical channel would not. So the filter is the longest, from 16
         down to 6 taps, that the prefix can hold beside the channel. Where none fits, a wide carrier's delays are
-        rounded to samples if that hardly changes the interference. Otherwise the air is sampled four times as finely,
+        rounded to samples if that hardly changes the interference. Otherwise the simulation is oversampled four times,
         where a filter of two taps will do. That one has no tails, and splits a late path's interference exactly.
 
         Args:
@@ -77,12 +77,12 @@ class Sampler:
     def for_two_hops(cls, carrier: Numerology, longest_s: float) -> "Sampler":
         """The sampler for a relay that forwards samples, so that two links' filters in a row must fit the prefix.
 
-        Its filters are short, on an air fine enough to make them true delays to about −70 dB. Each lags by as much
+        Its filters are short, at a sampling rate high enough to make them true delays to about −70 dB. Each lags by as much
         again as it needs to be causal: two in a row, without their lags, then arrive together with one.
         """
         factor, half = (4, 2) if min(carrier.prefixes) < _LONG_PREFIX else (2, 3)
-        air = carrier.finer(factor)
-        return cls(air, half, 0, lag=half - 1).reaching(longest_s + 1 / air.sample_rate_hz)
+        sampled = carrier.finer(factor)
+        return cls(sampled, half, 0, lag=half - 1).reaching(longest_s + 1 / sampled.sample_rate_hz)
 
     @lru_cache(maxsize=64)  # noqa: B019 (samplers are small, and equal ones then share their cached arrays)
     def reaching(self, longest_s: float) -> "Sampler":
