@@ -1,6 +1,7 @@
 """What should a planner buy for secrecy? From the paper's ideal to secret bits in a real cell, one reality at a time.
 
 Usage: python ladder.py [DROPS]. Each study is stored under results/ladder, so an interrupted run continues.
+The relay and the surface take up to half a minute for a drop, so they get fewer: all of it takes about 40 CPU minutes.
 """
 
 import sys
@@ -43,7 +44,6 @@ RUNGS: dict[str, Keys] = {
         "csi.history": 8,
         "channel.speed_kmh": 3,
     },
-    "+ a second antenna at every UE": {"eavesdroppers.antennas": 2, "eavesdroppers.csi": "statistical"},
     "+ real codes: secret bits": {
         "ofdm.waveform": True,
         "ofdm.modulation": "adaptive",
@@ -52,21 +52,19 @@ RUNGS: dict[str, Keys] = {
         "secrecy.wiretap_code": True,
         "design.objective": "secret-bits",
     },
+    "+ a second antenna at every UE": {"eavesdroppers.antennas": 2, "eavesdroppers.csi": "statistical"},
 }
 # Each of these changes the last rung, for the contenders that it names.
+ACTIVE = ("relay", "jammer", "arrays")
 VARIANTS: dict[str, tuple[Keys, tuple[str, ...]]] = {
-    "one antenna at every UE": (
-        {"eavesdroppers.antennas": 1, "eavesdroppers.csi": "none"},
-        ("relay", "jammer", "arrays", "surface", "nothing"),
-    ),
-    "8 antennas instead of 4": (
-        {"network.relay_antennas": 8, "network.base_station_antennas": 8},
-        ("relay", "jammer", "arrays"),
-    ),
-    "100 dB of isolation": ({"relay.isolation_db": 100}, ("relay",)),
-    "5 MHz, at the same density": (
+    "8 antennas instead of 4": ({"network.relay_antennas": 8, "network.base_station_antennas": 8}, ACTIVE),
+    "5 MHz at the same power density": (
         {"ofdm.lte_bandwidth_mhz": 5, "power.tx_dbm": 43.2, "power.relay_dbm": 36.2, "relay.latency_ns": 130},
-        ("relay", "jammer", "arrays"),
+        ACTIVE,
+    ),
+    "100 dB of isolation, and one antenna at every UE": (
+        {"relay.isolation_db": 100, "eavesdroppers.antennas": 1, "eavesdroppers.csi": "none"},
+        ("relay",),
     ),
 }
 CONTENDERS = {
@@ -115,12 +113,17 @@ def climb(drops: int, folder: Path) -> pd.DataFrame:
     for number, (case, (cell, contenders)) in enumerate(cases.items(), 1):
         column, totals = "secret_mbps" if "secrecy.wiretap_code" in cell else "secrecy_mbps", {}
         for contender in dict.fromkeys(["jammer", *contenders]):
-            keys = equipped(contender, cell) | {"stop.drops": drops}
+            fewer = 3 * cell.get("eavesdroppers.antennas", 1) if contender in ("relay", "surface") else 1
+            keys = equipped(contender, cell) | {"stop.drops": max(drops // fewer, 2)}
             if str(keys) not in done:
                 done[str(keys)] = linksim.run(keys, folder / f"{number}_{contender}", progress=True)
             results = done[str(keys)]
             totals[contender] = own = results.per_drop(column).groupby("drop")[column].sum()
-            figures = *with_margin(own), *with_margin(own - totals["jammer"]), *results.summary[SHARES].mean()
+            figures = (
+                *with_margin(own),
+                *with_margin((own - totals["jammer"]).dropna()),
+                *results.summary[SHARES].mean(),
+            )
             rows.append((case, contender, column, len(own), *figures))
     return pd.DataFrame(
         rows, columns=["case", "contender", "column", "drops", "mbps", "margin", "lead", "lead_margin", *SHARES]
@@ -143,10 +146,9 @@ def draw_ladder(table: pd.DataFrame) -> Figure:
 
 
 def draw_verdict(table: pd.DataFrame) -> Figure:
-    """A panel of bars for the last rung, and one for each variant of it that all three active contenders ran."""
-    cases = {list(RUNGS)[-1]: "The real cell"} | {
-        name: f"With {name}" for name, (_, ran) in VARIANTS.items() if ran[1:]
-    }
+    """A panel of bars for each of the last two rungs, and for each variant that has several contenders."""
+    cases = dict(zip(list(RUNGS)[-2:], ("One antenna at every UE", "Two antennas at every UE"), strict=True))
+    cases |= {name: f"Two, and {name}" for name, (_, contenders) in VARIANTS.items() if contenders[1:]}
     figure, axes = plt.subplots(2, 2, figsize=(8, 4.3), layout="constrained", sharey=True)
     for ax, (case, title) in zip(axes.flat, cases.items(), strict=True):
         for row in table[table["case"] == case].itertuples():

@@ -50,13 +50,13 @@ def test_the_ladder_climbs_from_the_ideal_to_secret_bits():
 
     # A short climb on a narrow carrier, with the costliest rungs left out.
     script["IDEAL"].update({"ofdm.lte_bandwidth_mhz": None, "ofdm.subcarriers": 12, "ofdm.symbols_per_block": 7})
-    for rung in list(rungs)[1:-1]:
+    for rung in [*rungs][1:-2]:
         del rungs[rung]
     for name in list(variants):
         variants[name] = {"power.tx_dbm": 30}, ("jammer", "nothing")
-    del variants["100 dB of isolation"]
+    variants.popitem()
     table = script["climb"](2, Path("ladder"))
-    ideal, real = (table[table["case"] == rung].set_index("contender") for rung in rungs)
+    ideal, real, _ = (table[table["case"] == rung].set_index("contender") for rung in rungs)
     assert (ideal["mbps"] > real["mbps"]).all()
     assert ideal["mbps"]["relay"] > ideal["mbps"]["jammer"] > ideal["mbps"]["nothing"]
     assert real["lead"].to_numpy() == pytest.approx(real["mbps"] - real["mbps"]["jammer"])
