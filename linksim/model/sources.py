@@ -82,7 +82,7 @@ class StationSources:
             The P antennas that send them, and (P, sources, M) what each sends of the data and of each noise.
         """
         (m, _, t, _), directions = self.weights.shape, self.design.directions
-        noisy = self.weights[..., 1:].any(axis=(0, 2))
+        noisy = power(self.weights[..., 1:]).sum(axis=(0, 2)) > 0
         stations = np.flatnonzero(noisy.any(axis=1) | (np.arange(self.users) == user))
         mixing, column = np.zeros((len(stations), t, 1 + noisy.sum(), m), complex), 1
         for sent, station in zip(mixing, stations, strict=True):
@@ -152,4 +152,4 @@ def _used_band_filter(carrier: Numerology) -> FloatArray:
     times = np.arange(-(half := int(0.77 / width)), half + 1)
     taps = np.sinc(min(2 * edge + width, 1) * times) * np.kaiser(len(times), 2.1)
     response = np.exp(-2j * np.pi / carrier.fft_size * np.outer(carrier.bins, times)) @ taps
-    return taps / np.sqrt(power(response).mean())
+    return taps / np.sqrt(np.mean(np.abs(response) ** 2))

@@ -105,7 +105,7 @@ def _unexplained(rows: Tile, gram: Tile) -> tuple[Lanes, Lanes]:
 
 
 def steadied(sent: ComplexArray, received: ComplexArray, factor: ComplexArray, gain: ComplexArray) -> ComplexArray:
-    """A moving link's samples as those of a still link with the same mean information, ready for the regression.
+    """A moving link's samples as those of a static link with the same mean information, ready for the regression.
 
     The samples are whitened, and the gain's departure from a steady one is taken out with the symbols sent. Only the
     changes within the block are taken on trust: a gain or a noise that the arguments leave out stays in the result.

@@ -71,8 +71,8 @@ class EchoEavesdroppers(Receivers):
         noise, amplitudes = np.concatenate(noises) if noises else None, np.tile(stations.amplitudes, (PHASES, 1))
         receptions = []
         for h, f, g in (state.matrices for state in self.transmission.states):
-            tiled = (np.tile(x, (PHASES, 1, 1)) for x in (stations.seen_through(h), stations.seen_through(f), g))
-            link = BlockLink.of(*tiled, blocks, amplitudes, relay.noise, noise).with_data_from(users)
+            h, f, g = (np.tile(x, (PHASES, 1, 1)) for x in (stations.seen_through(h), stations.seen_through(f), g))
+            link = BlockLink.of(h, f, g, blocks, amplitudes, relay.noise, noise).with_data_from(users)
             found = link.overheard(self.listening)
             sinr = found.sinr.reshape(PHASES, -1, users)
             receptions.append(BlockReception(sinr, found.weights.reshape(*sinr.shape, -1)))

@@ -54,7 +54,7 @@ class Receivers(ABC):
     @cached_property
     def _for_clipping(self) -> Self | None:
         clipped = self.transmission.clipped
-        return clipped and type(self)(clipped, self.listening)
+        return type(self)(clipped, self.listening) if clipped else None
 
     @abstractmethod
     def _detect(self, user: int, heard: list[Heard], sent: Sent) -> Detection: ...

@@ -24,7 +24,7 @@ class WaveformEavesdroppers(Receivers):
     def information(self) -> FloatArray:
         """The largest of the window's formula, which takes any cyclic prefix to suffice, and those for all samples."""
         exact = [[s.information if s else 0.0 for s in each._sequences] for each in {self, self.tuned}]
-        return np.max([WindowEavesdroppers(self.transmission, self.listening).information, *exact], axis=0)
+        return np.maximum(WindowEavesdroppers(self.transmission, self.listening).information, np.max(exact, axis=0))
 
     @cached_property
     def sinr(self) -> FloatArray:

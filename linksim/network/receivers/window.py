@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from linksim.model.dense_link import DenseReception
 from linksim.model.rates import Link, Reception
 from linksim.network.path.transmission import Detection, Heard, Sent
 from linksim.network.receivers.interface import Exposure, Receivers
@@ -98,10 +99,10 @@ class WindowEavesdroppers(WindowReceivers):
 
     def exposure(self, user: int) -> list[Exposure]:
         used, symbols = self.transmission.plan.bits[user] > 0, len(self.transmission.symbols)
-        if self.receptions[0].whitened:
+        if not (dense := [one for one in self.receptions if isinstance(one, DenseReception)]):
             snr = self.sinr[:, user] * used
             return [Exposure(snr, symbols * float(np.log1p(snr).sum(axis=1).mean() / np.log(2)))]
-        return [Exposure(None, symbols * float(np.mean([one.information_in(user, used) for one in self.receptions])))]
+        return [Exposure(None, symbols * float(np.mean([one.information_in(user, used) for one in dense])))]
 
     def _reception(self, link: Link) -> Reception:
         return link.overheard(self.listening)
@@ -114,7 +115,7 @@ class WindowEavesdroppers(WindowReceivers):
     def _measure(self, user: int, grid: ComplexArray, symbols: ComplexArray) -> float:
         """Always by a fit of the gain: a receiver that is told a gain of zero would measure zero whatever leaks."""
         reception, *later = self.receptions
-        if reception.whitened:
+        if not isinstance(reception, DenseReception):
             return self._regress(user, grid, symbols) if len(symbols) >= len(grid) + SPARE_SYMBOLS else np.nan
         if later or len(symbols) <= SPARE_SYMBOLS:
             return np.nan

@@ -71,8 +71,9 @@ class IdealRelay(ActiveRelay):
 
     def at_phase(self, phase: float) -> "IdealRelay":
         """The relay without an echo that does the same to symbols which turn by `phase` from each to the next."""
+        assert self.echo is not None
         design = self.design
-        closed = np.linalg.inv(np.eye(design.antennas) - np.exp(-1j * phase) * (design.relay @ self.echo))
+        closed: ComplexArray = np.linalg.inv(np.eye(design.antennas) - np.exp(-1j * phase) * (design.relay @ self.echo))
         noise = None if design.noise is None else product(closed, design.noise)
         return replace(self, design=replace(design, relay=product(closed, design.relay), noise=noise), echo=None)
 
@@ -119,6 +120,7 @@ class IdealRelay(ActiveRelay):
         It solves a Lyapunov equation by Smith's doubling: it is the sum over k of Aᵏ Q Aᵏᴴ, with A = R E and the
         covariance Q without an echo.
         """
+        assert self.echo is not None
         stations = StationSources(design)
         heard = stations.seen_through(self.state.matrices[1]) * stations.amplitudes[:, None, :]
         sources = [product(design.relay, heard), design.relay]
