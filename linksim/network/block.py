@@ -12,7 +12,7 @@ from linksim.network.record import STEPS, Role
 from linksim.network.setup import Frame
 from linksim.numerics.arrays import ComplexArray, FloatArray
 from linksim.phy import qam
-from linksim.phy.aclr import measured_aclr_db
+from linksim.phy.amplifier import measured_aclr_db
 from linksim.phy.information import observed_sinr
 
 _INFORMATION_FIELDS = {Role.UE: "rate", Role.EVE: "leakage", Role.OUTSIDE: "outside_leakage"}

@@ -7,7 +7,7 @@ from scipy import signal
 from linksim import Design, Numerology, evaluate
 from linksim.model.impulses import Impulses
 from linksim.model.spectrum import aclr_db, bands, symbols_aclr_db
-from linksim.phy.aclr import measured_aclr_db
+from linksim.phy.amplifier import measured_aclr_db
 from tests.oracle import gaussian, multipath
 
 CARRIER = Numerology.lte(1.4)
