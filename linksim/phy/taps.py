@@ -77,8 +77,8 @@ class Sampler:
     def for_two_hops(cls, carrier: Numerology, longest_s: float) -> "Sampler":
         """The sampler for a relay that forwards samples, so that two links' filters in a row must fit the prefix.
 
-        Its filters are short, at a sampling rate high enough to make them true delays to about −70 dB. Each lags by as much
-        again as it needs to be causal: two in a row, without their lags, then arrive together with one.
+        Its filters are short, at a sampling rate high enough to make them true delays to about −70 dB. Each lags by as
+        much again as it needs to be causal: two in a row, without their lags, then arrive together with one.
         """
         factor, half = (4, 2) if min(carrier.prefixes) < _LONG_PREFIX else (2, 3)
         sampled = carrier.finer(factor)
