@@ -44,9 +44,9 @@ def test_a_shipped_scenario_runs_and_has_a_figure(path):
 def test_the_ladder_climbs_from_the_ideal_to_secret_bits():
     script = runpy.run_path(str(SCENARIOS / "ladder.py"))
     rungs, variants, cell = script["RUNGS"], script["VARIANTS"], dict(script["IDEAL"])
-    cells = [cell := cell | changes for changes in rungs.values()]
-    for each in cells + [cell | changes for changes, _ in variants.values()]:
-        assert not any(linksim.Scenario(script["equipped"](name, each)).cautions for name in script["CONTENDERS"])
+    cases = [(cell := cell | changes, script["CONTENDERS"]) for changes in rungs.values()]
+    for keys, names in cases + [(cell | changes, names) for changes, names in variants.values()]:
+        assert not any(linksim.Scenario(script["equipped"](name, keys)).cautions for name in names)
 
     # A short climb on a narrow carrier, with the costliest rungs left out.
     script["IDEAL"].update({"ofdm.lte_bandwidth_mhz": None, "ofdm.subcarriers": 12, "ofdm.symbols_per_block": 7})

@@ -74,7 +74,7 @@ class Scenario:
 
         Examples:
             >>> Scenario({"network.users": 2}).to_dict()["network"]
-            {'users': 2, 'relay_antennas': 4, 'listeners': 0}
+            {'users': 2, 'relay_antennas': 4, 'listeners': 0, 'base_station_antennas': 1}
         """
         keys = {key: value for point in self._points for key, value in point.used_keys.items()}
         varying = set(self.axes)

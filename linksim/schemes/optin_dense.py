@@ -31,7 +31,7 @@ _NO_LEAKAGE = 1e-14  # relative to the rate; this much is rounding
 _SPENT = 1 - 1e-9  # the share of the relay's budget that is planned with, so that rounding stays within it
 
 
-def check_size(users: int, subcarriers: int, antennas: int, eve_antennas: int) -> None:
+def check_size(users: int, subcarriers: int, antennas: int, eve_antennas: int = 0) -> None:
     """Raise `InputError` if `optin_dense` cannot handle these sizes."""
     if eve_antennas:
         raise InputError(

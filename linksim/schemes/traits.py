@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -72,24 +73,25 @@ def _leads_to_taps(function: Callable[..., Design]) -> bool:
     """Whether the user's own code, followed from this function, names `from_taps` or "causal", or holds taps."""
     found: list[Any] = [function]
     seen: set[int] = set()
+    package = (getattr(getattr(function, "func", function), "__module__", None) or "").partition(".")[0]
     for value in found:
         if isinstance(value, str | Design):
             if value in ("from_taps", "causal") if isinstance(value, str) else value.taps:
                 return True
         elif id(value) not in seen:
             seen.add(id(value))
-            found.extend(_parts(value))
+            found.extend(_parts(value, package))
     return False
 
 
-def _parts(value: Any) -> Iterator[Any]:
+def _parts(value: Any, package: str) -> Iterator[Any]:
     if isinstance(value, partial):
         yield from (value.func, value.args, value.keywords)
     elif isinstance(value, MethodType):
         yield from (value.__func__, value.__self__)
     elif isinstance(value, Mapping | tuple | list):
         yield from list(value.values() if isinstance(value, Mapping) else value)[:100]
-    elif isinstance(value, FunctionType) and _is_users(value.__module__):
+    elif isinstance(value, FunctionType) and _is_users(value.__module__, package):
         codes = [value.__code__]
         for code in codes:
             codes.extend(constant for constant in code.co_consts if isinstance(constant, CodeType))
@@ -99,14 +101,17 @@ def _parts(value: Any) -> Iterator[Any]:
         read = [*closure, *(value.__globals__[name] for name in names if name in value.__globals__)]
         yield from (*read, value.__defaults__, value.__kwdefaults__)
         for module in read:
-            if isinstance(module, ModuleType) and _is_users(module.__name__):
+            if isinstance(module, ModuleType) and _is_users(module.__name__, package):
                 yield from (vars(module)[name] for name in names if name in vars(module))
     elif isinstance(value, FunctionType):
         yield value.__name__
-    elif _is_users((kind := value if isinstance(value, type) else type(value)).__module__):
+    elif _is_users((kind := value if isinstance(value, type) else type(value)).__module__, package):
         yield from (getattr(value, "__dict__", None), *kind.__mro__)
 
 
-def _is_users(module: str | None) -> bool:
-    libraries = {"linksim", "numpy", "scipy", "cvxpy", "pandas", "numba", "torch", *sys.stdlib_module_names}
-    return (module or "").partition(".")[0] not in libraries
+def _is_users(name: str | None, package: str) -> bool:
+    """Whether a module is of the scheme's own package, or else is no installed library."""
+    top = (name or "").partition(".")[0]
+    folders = Path(getattr(sys.modules.get(top), "__file__", None) or "").parts
+    installed = "site-packages" in folders or "dist-packages" in folders
+    return top not in ("linksim", *sys.stdlib_module_names) and (top == package or not installed)

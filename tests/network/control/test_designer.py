@@ -44,6 +44,7 @@ class Holder:
         (Holder(filters(None)), "causal"),
         (lambda c, p, r: helpers.even(c, p, r), "any"),
         (partial(linksim.design, "joint"), "any"),
+        (lambda c, p, r: pytest.importorskip("sys") and helpers.even(c, p, r), "any"),  # no library is followed
         (Holder(linksim.Design.from_blocks([[[0]]], [[1]])), "any"),
     ],
 )
