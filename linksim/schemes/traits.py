@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -97,8 +98,10 @@ def _parts(value: Any, package: str) -> Iterator[Any]:
             codes.extend(constant for constant in code.co_consts if isinstance(constant, CodeType))
             yield from (*code.co_names, *code.co_consts)
         names = {name for code in codes for name in code.co_names}
-        closure = inspect.getclosurevars(value).nonlocals.values()
-        read = [*closure, *(value.__globals__[name] for name in names if name in value.__globals__)]
+        read = [value.__globals__[name] for name in names if name in value.__globals__]
+        for cell in value.__closure__ or ():
+            with suppress(ValueError):  # a name that is not assigned yet
+                read.append(cell.cell_contents)
         yield from (*read, value.__defaults__, value.__kwdefaults__)
         for module in read:
             if isinstance(module, ModuleType) and _is_users(module.__name__, package):

@@ -9,7 +9,16 @@ from linksim.results.curve import QUANTITIES
 # False for the scenario's spelling of the schemes, True for their printed names, or names of the user's own.
 Names = bool | Mapping[str, str]
 RATE_UNIT = "bit per OFDM symbol"
-_UNITS = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "kmh": "km/h"}
+_UNITS = {
+    "percent": "%",
+    "db": "dB",
+    "dbm": "dBm",
+    "dbi": "dBi",
+    "khz": "kHz",
+    "mhz": "MHz",
+    "ghz": "GHz",
+    "kmh": "km/h",
+}
 _UNITS |= {"ms": "ms", "ns": "ns", "m": "m", "deg": "degrees", "mbps": "Mbit/s", "hz": "Hz", "blocks": "blocks"}
 _OTHER_UNITS = {"secrecy.target_rate": "bit/s/Hz", "power.noise_density_dbm_hz": "dBm/Hz"}
 # A key that is not here is called by its last part.
@@ -37,6 +46,13 @@ _KEYS = {
     "relay.residual": "Self-interference",
     "relay.clipping_db": "Amplifier headroom",
     "eavesdroppers.receiver": "Eavesdropper",
+    "hardware.evm_percent": "EVM",
+    "relay.evm_percent": "EVM of the relay",
+    "relay.aclr_db": "ACLR",
+    "relay.kind": "Kind of relay",
+    "csi.history": "CSI reports for prediction",
+    "eavesdroppers.csi": "CSI of the eavesdroppers",
+    "eavesdroppers.noise_offset_db": "Eavesdroppers' noise offset",
     "eavesdroppers.antennas": "Antennas at each eavesdropper",
     "coding.rate": "Code rate",
     "coding.length": "Codeword length",
