@@ -156,6 +156,9 @@ def draw_verdict(table: pd.DataFrame) -> Figure:
             look: dict[str, Any] = {"color": colour, "hatch": hatch, "edgecolor": "0.3", "linewidth": 0.5}
             bars = ax.barh(list(CONTENDERS).index(row.contender), row.mbps, xerr=row.margin, **look)
             ax.bar_label(bars, [f"{row.mbps:.1f}, {100 * row.served:.0f} % served"], padding=3, size=8)
+        for place, contender in enumerate(CONTENDERS):
+            if not ((table["case"] == case) & (table["contender"] == contender)).any():
+                ax.text(0, place, " not run", va="center", size=8, color="0.4")
         ax.set_yticks(np.arange(len(CONTENDERS)), [label for label, *_ in CONTENDERS.values()])
         ax.set(xlim=(0, 1.5 * ax.get_xlim()[1]), ylim=(len(CONTENDERS) - 0.5, -0.5))
         ax.set_title(title, loc="left", fontsize="medium")
