@@ -54,7 +54,7 @@ def attacks() -> None:
 
 
 def secret_bits() -> None:
-    """What is delivered on the ladder's last rung, by the objective and by plain cuts in power."""
+    """What is delivered in the real cell without EVM, by the objective and by plain cuts in power."""
     for count in (1, 2, 4):
         keys = _BEAMFORMING | _REAL | {_T: count}
         cuts = {key: value for key, value in keys.items() if key != "power.tx_dbm"}

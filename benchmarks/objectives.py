@@ -59,7 +59,7 @@ def distortion() -> None:
 
 
 def secret_bits() -> None:
-    """The ladder's last rung. The ideal relay's residual is noise: the wiretap code has no bound for its echo."""
+    """The real cell without EVM. The ideal relay's residual is noise: the wiretap code has no bound for its echo."""
     variants: list[dict[str, Any]] = [*({"power.tx_dbm": level} for level in (37, 27, 17, 7)), _SECRET_BITS]
     print("| scheme | 37 dBm | 27 dBm | 17 dBm | 7 dBm | secret bits |")
     for scheme, residual, drops in (("jammer", "echo", 24), ("robust", "noise", 12)):
