@@ -144,7 +144,6 @@ def _one_hop(design: Design) -> bool:
     return not design.antennas or (design.noise is not None and not design.relay.any())
 
 
-def other_ues(users: int, listeners: int = 0) -> BoolArray:
-    """(K, K + listeners): the receivers that collude against each user."""
-    receivers = np.arange(users + listeners)
-    return (receivers < users) & (receivers != receivers[:users, None])
+def other_ues(users: int) -> BoolArray:
+    """(K, K): the UEs that collude against each user."""
+    return ~np.eye(users, dtype=bool)

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.model.rates import other_ues
 from linksim.numerics.algebra import ROUNDING, invert, multiply
 from linksim.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, kernel
 from linksim.numerics.lanes import absolute, any_lane, conj, real, spread, squared, where
-from linksim.numerics.tiles import Tiles, empty, for_all, from_tiles, split, tile, to_tiles
-from linksim.schemes.solvers.utility import SECRECY_RATE, Utility, leakage_terms, rate_terms
+from linksim.numerics.tiles import Tiles, empty, split, tile
+from linksim.schemes.solvers.utility import Utility, leakage_terms, rate_terms
 
 
 class Moments(NamedTuple):
@@ -88,21 +87,6 @@ def empty_moments(count: int, users: int, receivers: int) -> Moments:
     shapes = (users, complex), (users, float), (receivers, complex)
     matrices = (empty(count, receivers, columns, dtype=kind) for columns, kind in shapes)
     return Moments(*matrices, *(empty(count, rows) for rows in (receivers, receivers, receivers, users)))
-
-
-def expected_terms(
-    moments: Moments, f_error: FloatArray, listening: BoolArray | None = None, utility: Utility = SECRECY_RATE
-) -> tuple[Terms, Moments]:
-    """The terms of the streams that are on, and the derivatives of their sum.
-
-    `f_error` is (K,), and `listening` (K, J) says who colludes against each user: by default the other UEs.
-    """
-    users, subcarriers = moments.powers.shape
-    tiles = Moments._make(map(to_tiles, moments))
-    found = TiledTerms(len(tiles.powers), other_ues(users) if listening is None else listening, utility)
-    found.update(tiles, for_all(f_error[:, None]))
-    terms, by = ([from_tiles(part, subcarriers) for part in parts] for parts in (found.terms, found.by))
-    return Terms(*terms), Moments(*by)
 
 
 _Tiles = tuple[Moments, Tiles, Terms, Tiles, Moments, Tiles, Tiles]
